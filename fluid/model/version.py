@@ -2,7 +2,7 @@
 
 from fluid.model.errors import InputError
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 FORMATS = {"model": 1, "certificate": 1, "sweep": 1}
 
 
