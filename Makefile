@@ -23,7 +23,7 @@ figures: .venv/.core
 	$(BIN)/whittle-fluid figures --out figures
 
 docs: .venv/.core
-	$(BIN)/python -m fluid.view.ledger_page docs/ledger.md
+	$(BIN)/python -m fluid.view.pages.ledger_page docs/ledger.md
 
 notebooks: .venv/.test
 	$(BIN)/python tests/run_notebooks.py

@@ -9,7 +9,7 @@ import fluid
 from benchmarks.index import dense_arm
 from benchmarks.measuring import Finding, fastest, peak_bytes
 from fluid.control.policy import resolve
-from fluid.model.start import start_counts
+from fluid.files.start import start_counts
 from fluid.model.system import cell_costs, population
 
 

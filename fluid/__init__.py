@@ -11,36 +11,36 @@ from fluid.model.errors import InputError, ModelWarning
 from fluid.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from fluid.control.index import whittle_index
     from fluid.control.relaxed import solve
+    from fluid.files.model_file import load, models
+    from fluid.files.trace_file import read_trace
     from fluid.finite.exact_chain import exact
     from fluid.finite.simulation import simulate
     from fluid.finite.trajectory import trajectory
+    from fluid.index.whittle import whittle_index
     from fluid.limit.attractor import attractor
     from fluid.limit.checker import check
     from fluid.limit.fluid_map import serve_probabilities, step
     from fluid.limit.gaussian import fluctuations
     from fluid.limit.spectrum import spectrum
     from fluid.model.arm import Arm
-    from fluid.model.model_file import load, models
     from fluid.model.queue import Queue
     from fluid.model.system import System
-    from fluid.model.trace_file import read_trace
     from fluid.study.gap import users_needed
     from fluid.study.kurtz import kurtz
     from fluid.study.sweep import sweep
-    from fluid.view.figures import figures
-    from fluid.view.plots import plot
-    from fluid.view.report import report
+    from fluid.view.pages.figures import figures
+    from fluid.view.pages.report import report
+    from fluid.view.plots.panels import plot
 
 _HOMES = {
     "Arm": "model.arm",
     "Queue": "model.queue",
     "System": "model.system",
-    "load": "model.model_file",
-    "models": "model.model_file",
-    "read_trace": "model.trace_file",
-    "whittle_index": "control.index",
+    "load": "files.model_file",
+    "models": "files.model_file",
+    "read_trace": "files.trace_file",
+    "whittle_index": "index.whittle",
     "solve": "control.relaxed",
     "step": "limit.fluid_map",
     "serve_probabilities": "limit.fluid_map",
@@ -54,9 +54,9 @@ _HOMES = {
     "kurtz": "study.kurtz",
     "users_needed": "study.gap",
     "sweep": "study.sweep",
-    "plot": "view.plots",
-    "report": "view.report",
-    "figures": "view.figures",
+    "plot": "view.plots.panels",
+    "report": "view.pages.report",
+    "figures": "view.pages.figures",
 }
 
 __all__ = [
@@ -102,7 +102,7 @@ def __dir__() -> list[str]:
 
 def _show(result: object) -> str | None:
     """How results show in a notebook. The layers that compute may not import the view."""
-    return import_module("fluid.view.html").notebook_html(result)
+    return import_module("fluid.view.text.html").notebook_html(result)
 
 
 _register(_show)

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 import fluid
 import symbolic
 from fluid.cli.main import app
-from fluid.view.ledger_page import FUNCTIONS, ledger_page
+from fluid.view.pages.ledger_page import FUNCTIONS, ledger_page
 from symbolic.logic.rules import TRUSTED
 
 from support import ROOT

@@ -57,7 +57,7 @@ def sweep(
     output, grid = Output(as_json, plot=plot), [*vary, *context.args]
     system = output.load(model)
     if plot is not None:
-        from fluid.view.draw_sweep import check_drawable
+        from fluid.view.plots.sweep import check_drawable
 
         check_drawable(len(grid))
     with progress("Sweeping") as bar:

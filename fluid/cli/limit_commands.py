@@ -25,8 +25,8 @@ def models(
     if as_json:
         print(json.dumps({"models": [{"name": k, "description": v} for k, v in about.items()]}))
     else:
-        from fluid.view.blocks import Table, Text
-        from fluid.view.terminal import show
+        from fluid.view.text.blocks import Table, Text
+        from fluid.view.text.terminal import show
 
         hint = Text("Start from one with: whittle-fluid models two-class > mine.toml")
         show([Table(["model", "what it is"], list(about.items())), hint])

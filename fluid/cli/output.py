@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import fluid
-from fluid.model.disk import as_path, check_folder
+from fluid.files.disk import as_path, check_folder
 from fluid.model.errors import InputError
-from fluid.view.blocks import Block
-from fluid.view.describe import describe
+from fluid.view.text.blocks import Block
+
+Describer = Callable[[Any], list[Block]]
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Output:
         if self.as_json and self.latex:
             raise InputError("--json and --latex: both print to standard output; choose one")
         if self.plot is not None:
-            from fluid.view.plots import format_of
+            from fluid.view.plots.panels import format_of
 
             format_of(as_path("plot", self.plot))
             check_folder(as_path("plot", self.plot).parent)
@@ -38,27 +39,29 @@ class Output:
         self.model = system.name
         return system
 
-    def emit(self, result: Any, describe: Callable[[Any], list[Block]] = describe) -> None:
+    def emit(self, result: Any, describe: Describer | None = None) -> None:
         """Print and plot. A failure of either does not lose the other."""
+        from fluid.view.text.describe import describe as usual  # loads NumPy, which --help spares
+
         try:
-            self._print(result, describe)
+            self._print(result, describe or usual)
         finally:
             if self.plot is not None:
-                from fluid.view.plots import save
+                from fluid.view.plots.panels import save
 
                 save(result, as_path("plot", self.plot))
 
-    def _print(self, result: Any, describe: Callable[[Any], list[Block]]) -> None:
+    def _print(self, result: Any, describe: Describer) -> None:
         if self.as_json:
             stamp = {"version": fluid.__version__} | ({"model": self.model} if self.model else {})
             print(json.dumps(result.to_dict() | stamp, allow_nan=False))
         elif self.latex:
-            from fluid.view.latex import to_latex, with_scripts
+            from fluid.view.text.latex import to_latex, with_scripts
 
             latex = to_latex(describe(result))
             print(latex if self.model else with_scripts(latex))
         else:
-            from fluid.view.terminal import show
+            from fluid.view.text.terminal import show
 
             show(describe(result))
 

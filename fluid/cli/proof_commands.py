@@ -29,12 +29,12 @@ def verify(
     latex: Latex = False,
 ) -> None:
     """Check the paper's claims: all of them, or those named, with their steps."""
-    from fluid.view import describe_proofs
+    from fluid.view.text import proofs
 
     output = Output(as_json, latex)
     with progress("Checking"):
         ledger = symbolic.verify(ids or [])
-    output.emit(ledger, describe_proofs.in_full if ids or steps else describe_proofs.ledger)
+    output.emit(ledger, proofs.in_full if ids or steps else proofs.ledger)
     raise typer.Exit(int(any(claim.failed for claim in ledger)))
 
 

@@ -1,1 +1,1 @@
-"""Who is served: the Whittle index, the relaxed problem and policies."""
+"""Who is served: the relaxed problem and policies."""

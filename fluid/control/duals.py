@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluid.control.chain import PoissonEquation
+from fluid.index.chain import PoissonEquation
 from fluid.model.arm import Tables, tables
 from fluid.model.linear import Array, Scalar, is_exact, product, scalar
 from fluid.model.system import System, spans

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fluid.control.chain import stationary_laws
-from fluid.control.price_path import finite
 from fluid.control.priority import Policy
+from fluid.index.chain import stationary_laws
+from fluid.index.price_path import finite
 from fluid.model.arm import tables
 from fluid.model.linear import Array, Scalar, scalar
 from fluid.model.system import System, spans

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fluid.control.index import whittle_index
+from fluid.index.whittle import whittle_index
 from fluid.model.errors import InputError, shown
 from fluid.model.linear import Array
 from fluid.model.system import System, cell_costs, memoised, owners

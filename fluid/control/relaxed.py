@@ -9,10 +9,10 @@ import numpy as np
 
 from fluid.control.duals import duals
 from fluid.control.fixed_point import FixedPoint, fixed_point
-from fluid.control.index import whittle_index
 from fluid.control.linear_program import Vertex, optimal_vertex
-from fluid.control.price_path import finite
 from fluid.control.priority import Policy, ranked, whittle_policy
+from fluid.index.price_path import finite
+from fluid.index.whittle import whittle_index
 from fluid.model.errors import InputError, choice
 from fluid.model.linear import Array, Scalar, fraction, fractions, is_exact
 from fluid.model.queue import Queue

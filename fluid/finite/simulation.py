@@ -9,6 +9,7 @@ from loky import cpu_count
 from fluid.control.policy import policy_name, resolve
 from fluid.control.priority import Policy
 from fluid.control.relaxed import optimum
+from fluid.files.start import start_counts
 from fluid.finite.estimates import chosen_seed, groups_differ, mean_interval, poisson_ceiling
 from fluid.finite.replications import Run, replicate
 from fluid.limit.fluid_map import orbit
@@ -18,7 +19,6 @@ from fluid.model.limits import check_size
 from fluid.model.linear import Array
 from fluid.model.numbers import whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
-from fluid.model.start import start_counts
 from fluid.model.system import Population, System, by_class, cell_costs, population
 
 REPLICATIONS = 32

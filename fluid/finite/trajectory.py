@@ -7,6 +7,7 @@ import numpy as np
 
 from fluid.control.policy import resolve
 from fluid.control.priority import Policy
+from fluid.files.start import NAMED, start_counts, start_state
 from fluid.limit.fluid_map import orbit
 from fluid.limit.gaussian import along
 from fluid.limit.linearisation import rest_point, shortfall
@@ -15,7 +16,6 @@ from fluid.model.limits import MAX_PATH_VALUES, check_size
 from fluid.model.linear import Array
 from fluid.model.numbers import whole
 from fluid.model.result import NOT_IN_JSON, Result
-from fluid.model.start import NAMED, start_counts, start_state
 from fluid.model.system import System, by_class, population, spans
 
 Path = Any  # [t][class][state]: one array, or nested tuples if the classes differ in size

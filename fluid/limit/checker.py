@@ -15,9 +15,9 @@ from typing import Any
 from flint import fmpq, fmpq_mat, fmpz_mat
 
 from fluid.control.policy import resolve
+from fluid.files.disk import as_path
+from fluid.files.document import read_document
 from fluid.limit.contraction import MAX_DIMENSION, MAX_STEPS, MAX_WORK, dynamics
-from fluid.model.disk import as_path
-from fluid.model.document import read_document
 from fluid.model.errors import InputError, within
 from fluid.model.limits import check_size
 from fluid.model.numbers import rational, whole

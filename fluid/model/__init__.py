@@ -1,1 +1,1 @@
-"""What a system is: arms, queues, arrival laws, model files and bundled models."""
+"""What a system is: arms, queues and arrival laws. Nothing here opens a file."""

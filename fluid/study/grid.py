@@ -8,8 +8,8 @@ from fractions import Fraction
 from typing import Any
 
 from fluid.control.policy import POLICIES
+from fluid.files.document import folded
 from fluid.model.arrivals import LAWS
-from fluid.model.document import folded
 from fluid.model.errors import InputError, choice, shown, unknown, within
 from fluid.model.limits import check_size
 from fluid.model.numbers import positive, proportion, rational

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fluid.control.policy import resolve
+from fluid.files.start import start_counts
 from fluid.finite.estimates import chosen_seed, fitted_slope, mean_interval, proportion_interval
 from fluid.limit.fluid_map import orbit
 from fluid.limit.gaussian import Fluctuations, fluctuations
@@ -16,7 +17,6 @@ from fluid.model.limits import MAX_USERS
 from fluid.model.linear import Array
 from fluid.model.numbers import positive, whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
-from fluid.model.start import start_counts
 from fluid.model.system import System, population, spans
 from fluid.study.ensemble import sample_paths, user_counts
 from fluid.study.hitting import HittingTime, hitting_time

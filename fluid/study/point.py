@@ -12,12 +12,12 @@ from threadpoolctl import ThreadpoolController
 
 from fluid.control.policy import policy_name, resolve
 from fluid.control.relaxed import margin, solve
+from fluid.files.model_file import from_spec
 from fluid.limit.attractor import attractor
 from fluid.limit.linearisation import rest_point
 from fluid.limit.spectrum import radius
 from fluid.model.arm import Arm
 from fluid.model.errors import InputError, collecting
-from fluid.model.model_file import from_spec
 from fluid.model.system import System
 from fluid.model.version import FORMATS, VERSION
 from fluid.study.grid import Axis, values_at, with_changes

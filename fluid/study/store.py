@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fluid.model.disk import replacing, writing
+from fluid.files.disk import replacing, writing
 from fluid.model.errors import InputError, shown, within
 from fluid.model.version import check_format
 

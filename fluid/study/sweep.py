@@ -11,7 +11,7 @@ from typing import Any
 from loky import cpu_count
 
 from fluid.control.policy import policy_name, resolve
-from fluid.model.disk import as_path, replacing
+from fluid.files.disk import as_path, replacing
 from fluid.model.limits import MAX_USERS
 from fluid.model.numbers import whole
 from fluid.model.result import Progress, Result, plain

@@ -5,8 +5,8 @@ import sympy as sp
 
 import fluid
 import symbolic
-from fluid.control.chain import stationary_laws
-from fluid.control.queue_index import threshold_means
+from fluid.index.chain import stationary_laws
+from fluid.index.closed_form import threshold_means
 from fluid.model.arm import tables
 from symbolic import C_d, L, R, a, n
 

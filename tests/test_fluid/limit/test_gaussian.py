@@ -3,7 +3,7 @@ import pytest
 
 import fluid
 from fluid.control.policy import resolve
-from fluid.model.start import start_counts
+from fluid.files.start import start_counts
 from fluid.model.system import population
 from fluid.study.ensemble import sample_paths
 

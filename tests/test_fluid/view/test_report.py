@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 
 import fluid
-from fluid.view import report as reporting
+from fluid.view.pages import report as reporting
 
 from support import REFERENCE, ROOT
 

@@ -6,7 +6,7 @@ import matplotlib.text
 import pytest
 
 import fluid
-from fluid.view.plots import figure_of, panels, rendered
+from fluid.view.plots.panels import figure_of, panels, rendered
 
 
 def test_names_reach_the_terminal_as_written(cli, hostile):

@@ -1,0 +1,1 @@
+"""Reading models, tables, traces, starts and orders, and writing files safely."""

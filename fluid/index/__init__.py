@@ -1,0 +1,1 @@
+"""Whittle's index, a file to a method, and the Markov chains beneath it."""

@@ -1,0 +1,1 @@
+"""Whole documents: the report, the figures and the ledger's page."""

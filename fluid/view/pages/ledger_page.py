@@ -1,0 +1,88 @@
+"""Writes docs/ledger.md from the ledger itself, so that the page cannot drift from the proofs."""
+
+import sys
+from pathlib import Path
+
+from fluid.view.pages.page import PAPER
+from fluid.view.text.proofs import tally
+from symbolic.logic.rules import TRUSTED
+from symbolic.paper.entries import ENTRIES
+from symbolic.paper.ledger import verify
+from symbolic.results import Claim
+from symbolic.typeset import values_text
+
+# Where each equation of the paper is computed.
+FUNCTIONS = {
+    "(1), (2), (14) to (18)": "fluid.model.queue.Queue",
+    "(3)": "fluid.finite.exact_chain.exact",
+    "(4) to (7)": "fluid.control.linear_program.optimal_vertex",
+    "(9)": "fluid.control.duals.duals",
+    "(13)": "fluid.index.chain.stationary_laws",
+    "(19), (20), (22) to (25)": "symbolic.derivation.closed_forms",
+    "(26)": "fluid.index.whittle.whittle_index",
+    "(27), Algorithm 1": "fluid.index.closed_form.algorithm_1",
+    "Theorem 2": "fluid.index.closed_form.theorem_2",
+    "(28) to (30)": "fluid.control.fixed_point.fixed_point",
+    "(31)": "fluid.control.relaxed.solve",
+    "(33)": "fluid.limit.fluid_map.served_mass",
+    "(32), (34), (35)": "fluid.limit.fluid_map.advance",
+    "(37) to (42), (94)": "fluid.limit.linearisation.piece",
+    "(43)": "fluid.study.kurtz.kurtz",
+    "Assumption 1": "fluid.limit.attractor.attractor",
+    "(45), (47), (48)": "fluid.finite.simulation.simulate",
+    "(95) to (101)": "fluid.limit.spectrum.spectrum",
+    "Policy Θ": "fluid.finite.user_kernel.tally_users",
+}
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join("| " + " | ".join(c.replace("*", r"\*") for c in row) + " |" for row in lines)
+
+
+def _checked_in(claim: Claim) -> str:
+    work = ENTRIES[claim.id].work
+    return f"`{work.__module__.removeprefix('symbolic.paper.')}`" if work else ""
+
+
+def ledger_page() -> str:
+    ledger = verify()
+    errata = [
+        [
+            f"`{c.id}`",
+            c.title,
+            c.note or "",
+            f"For {c.scope}: {values_text(c.counterexample or {})}",
+            f"`{c.correction.id}` ({c.correction.verdict}): {c.correction.title}",
+        ]
+        for c in ledger
+        if c.correction
+    ]
+    claims = [
+        [f"`{c.id}`", c.verdict, c.title + (f". {c.note}" if c.note else ""), c.scope]
+        + [", ".join(c.uses), _checked_in(c)]
+        for c in ledger
+        if not c.correction
+    ]
+    parts = [
+        "# The paper's ledger",
+        f"{PAPER}: {tally(ledger)}. `make docs` generates this page, and "
+        "`whittle-fluid verify ID` shows a claim's steps. [Proofs](proofs.md) explains them.",
+        "## Errata",
+        _table(["Claim", "What is refuted", "Why", "Counterexample", "What holds instead"], errata),
+        "Slips that change no result: scenario 2 lists a_2 twice; Q_k is L × L, not "
+        "(L + 1) × (L + 1); Appendices E, F and J are titled for the wrong results; Appendix P "
+        "cites Proposition 2 for Theorem 2.",
+        "## Claims",
+        "The last column is the module of `symbolic.paper` that holds the proof or the check.",
+        _table(["Claim", "Verdict", "Statement", "Scope", "Uses", "Module"], claims),
+        "## Equations and functions",
+        _table(["Equation", "Function"], [[key, f"`{name}`"] for key, name in FUNCTIONS.items()]),
+        "## Trusted rules",
+        _table(["Rule", "Statement"], [list(rule) for rule in TRUSTED.items()]),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_text(ledger_page(), "utf-8")

@@ -1,0 +1,103 @@
+"""`plot`, and pictures as files."""
+
+import io
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fluid.files.disk import replacing
+from fluid.model.errors import InputError, unknown
+from fluid.view.plots import attractor, finite, limit, sweep
+
+Panel = Callable[[Axes], None]
+FORMATS = ("png", "svg", "pdf")
+PANEL_SIZE = (5.2, 4.3)
+
+_PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
+    "ArmIndex": {"index": limit.index},
+    "SystemIndex": {"index": limit.index},
+    "Solution": {"proportions": limit.proportions},
+    "Trajectory": {"states": limit.states, "distance": limit.distance},
+    "Spectrum": {"eigenvalues": limit.eigenvalues, "matrix": limit.matrix},
+    "Attractor": {"simplex": attractor.simplex, "distance": attractor.convergence},
+    "Simulation": {"costs": finite.costs},
+    "Kurtz": {
+        "deviation": finite.deviation,
+        "tail": finite.tail,
+        "hitting": finite.hitting,
+    },
+    "GapCurve": {"gap": finite.gap},
+    "UsersNeeded": {"gap": finite.gap},
+    "Sweep": {column: partial(sweep.panel, column) for column in sweep.TITLES},
+}
+
+
+def panels(result: Any) -> dict[str, Panel]:
+    """The ways to draw a result, by name, the main one first."""
+    kind = type(result).__name__
+    if kind not in _PANELS:
+        raise InputError(f"plot: a {kind} has no picture; pass the result of solve, trajectory, …")
+    found: dict[str, Panel] = {name: partial(draw, result) for name, draw in _PANELS[kind].items()}
+    if kind == "Attractor" and not attractor.has_simplex(result):
+        del found["simplex"]
+    if kind == "Sweep":
+        rows = result.rows
+        found = {
+            c: p for c, p in found.items() if c == "bound" or any(r[c] is not None for r in rows)
+        }
+    return found
+
+
+def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
+    """Draw a result, and return the (first) axes.
+
+    With `ax`, one panel is drawn there: the main one, or the one that `kind` names. Without, a new
+    figure holds that panel or all of them.
+    """
+    available = panels(result)
+    if kind is not None and kind not in available:
+        raise unknown("kind of plot", kind, available)
+    chosen = list(available.values()) if kind is None else [available[kind]]
+    if ax is not None:
+        chosen[0](ax)
+        return ax
+    from matplotlib import pyplot
+
+    return figure_of(chosen, pyplot.figure).axes[0]
+
+
+def figure_of(chosen: Sequence[Panel], new: Callable[..., Figure] = Figure) -> Figure:
+    columns = len(chosen) if len(chosen) <= 3 else -(-len(chosen) // 2)
+    rows = -(-len(chosen) // columns)
+    figure = new(figsize=(PANEL_SIZE[0] * columns, PANEL_SIZE[1] * rows), layout="constrained")
+    for place, draw in enumerate(chosen, 1):
+        draw(figure.add_subplot(rows, columns, place))
+    return figure
+
+
+def rendered(figure: Figure, format: str, dpi: int = 150) -> bytes:
+    """The same figure gives the same bytes: no date, and no random ids."""
+    buffer = io.BytesIO()
+    stamps = {"svg": ["Date", "Creator"], "pdf": ["CreationDate"], "png": ["Software"]}[format]
+    with matplotlib.rc_context({"svg.hashsalt": "fluid"}):
+        figure.savefig(
+            buffer, format=format, dpi=dpi, metadata=dict.fromkeys(stamps), bbox_inches="tight"
+        )
+    return buffer.getvalue()
+
+
+def format_of(path: Path) -> str:
+    if (format := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f"plot: {path.name} must end in .png, .svg or .pdf")
+    return format
+
+
+def save(result: Any, path: Path) -> None:
+    picture = rendered(figure_of(list(panels(result).values())), format_of(path))
+    with replacing(path) as scratch:
+        scratch.write_bytes(picture)

@@ -1,0 +1,41 @@
+"""From a result to its blocks. Types go by name, so that no unused library is loaded."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fluid.view.text import finite, limit
+from fluid.view.text.blocks import Block
+
+Describers = dict[str, Callable[[Any], list[Block]]]
+
+_NUMERIC: Describers = {
+    "System": limit.system,
+    "ArmIndex": limit.arm_index,
+    "SystemIndex": limit.system_index,
+    "Solution": limit.solution,
+    "Spectrum": limit.spectrum,
+    "Attractor": limit.attractor,
+    "Check": limit.check,
+    "Fluctuations": limit.fluctuations,
+    "Trajectory": finite.trajectory,
+    "Simulation": finite.simulation,
+    "ExactCost": finite.exact_cost,
+    "Kurtz": finite.kurtz,
+    "GapCurve": finite.gap_curve,
+    "UsersNeeded": finite.users_needed,
+    "Sweep": finite.sweep,
+    "Written": finite.written,
+}
+
+
+def _symbolic() -> Describers:
+    from fluid.view.text import proofs  # loads SymPy
+
+    return {"Derivation": proofs.derivation, "Decision": proofs.decision}
+
+
+def describe(result: object) -> list[Block]:
+    """The blocks of a result; none for a part of one, such as a single eigenvalue."""
+    kind = type(result)
+    describers = _symbolic() if kind.__module__.startswith("symbolic") else _NUMERIC
+    return describers[kind.__name__](result) if kind.__name__ in describers else []

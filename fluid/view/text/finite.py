@@ -1,0 +1,177 @@
+"""What the results for N users say."""
+
+from __future__ import annotations
+
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fluid.view.text.blocks import Block, Heading, Text, estimate, notes, number, table
+from fluid.view.text.limit import fluctuations
+
+if TYPE_CHECKING:
+    from fluid.files.written import Written
+    from fluid.finite.exact_chain import ExactCost
+    from fluid.finite.simulation import Simulation
+    from fluid.finite.trajectory import Trajectory
+    from fluid.study.gap import GapCurve, UsersNeeded
+    from fluid.study.kurtz import Kurtz
+    from fluid.study.sweep import Sweep
+
+INTERVALS = "Brackets are 95% intervals."
+
+
+def _crowd(result: Any) -> str:
+    sizes = f" in classes of {' + '.join(map(number, result.sizes))}" * (len(result.sizes) > 1)
+    return f"{result.users:,} users{sizes}, with {result.served:,} channels"
+
+
+def trajectory(result: Trajectory) -> list[Block]:
+    names = result.system.names
+    header = ["t", *(f"mean state, {name}" for name in names), "fluid to z*"]
+    rows = []
+    for t, (z, distance) in enumerate(zip(result.fluid, result.distance.tolist())):
+        means = [float(m @ range(len(m)) / m.sum()) if m.sum() else None for m in z]
+        rows.append([t, *means, number(distance, 3)])
+    text = f"The policy is {result.policy}, in floating point. The masses are in the JSON."
+    if result.sample_distance is not None:
+        header.append("sample to z*")
+        rows = [[*row, number(d, 3)] for row, d in zip(rows, result.sample_distance.tolist())]
+        text = f"The sample has {_crowd(result)}, and seed {result.seed}. {text}"
+    left = float(result.distance[-1])
+    place = "within rounding of" if left < 1e-13 else f"{number(left, 3)} from"
+    lead = f"After {result.steps:,} steps from the {result.start} start, the fluid is {place} z*."
+    return [Text(lead, "lead"), table(header, rows), Text(text), *notes(result.notes)]
+
+
+def gap_text(run: Simulation) -> str:
+    if run.gap_is_upper_bound:
+        return f"at most {number(run.gap, 2)}"
+    return estimate(run.gap, run.gap_ci)
+
+
+def simulation(result: Simulation) -> list[Block]:
+    lead = (
+        f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} per user and "
+        f"slot. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
+    )
+    rare = f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound."
+    return [
+        Text(lead, "lead"),
+        table(
+            ["class", "users", "cost per user"],
+            [[c.name, c.users, estimate(c.cost, c.cost_ci)] for c in result.classes],
+        ),
+        Text(
+            f"{_crowd(result)}. {result.slots:,} slots in {result.replications} independent runs, "
+            f"each after a warm-up of {result.warm_up:,}; seed {result.seed}. {INTERVALS}"
+        ),
+        *notes([rare] * result.gap_is_upper_bound + list(result.notes)),
+    ]
+
+
+def exact_cost(result: ExactCost) -> list[Block]:
+    who = "The optimal policy" if result.policy == "optimal" else f"The policy {result.policy}"
+    low, high = result.cost_bounds
+    lead = (
+        f"{who} costs {number(result.cost, 11)} per user and slot, which is "
+        f"{number(result.gap, 5)} above the bound {number(result.bound, 11)}."
+    )
+    how = (
+        f"{_crowd(result)}: a chain of {result.states:,} states, solved in floating point to "
+        f"within {number(high - low, 1)}."
+    )
+    return [Text(lead, "lead"), Text(how)]
+
+
+def kurtz(result: Kurtz) -> list[Block]:
+    lead = "The runs follow the fluid trajectory exactly, so there is no slope to fit."
+    if result.slope is not None:
+        lead = (
+            f"The largest distance from the fluid trajectory over {result.steps} slots goes like N "
+            f"to the power {estimate(result.slope, result.slope_ci)}; −0.5 is expected."
+        )
+    tail = f"The chance of a distance of at least μ = {number(result.mu, 3)} "
+    if result.tail_rate is None:
+        tail += "could not be fitted: too few N gave a chance that can be measured."
+    else:
+        first, last = result.tail_rows[0].users, result.tail_rows[-1].users
+        tail += (
+            f"falls like exp(−N·C₂) with C₂ = {estimate(result.tail_rate, result.tail_rate_ci)}, "
+            f"fitted on N from {first:,} to {last:,}. That is the form of (43)."
+        )
+    rows = [
+        [
+            r.users,
+            estimate(r.mean, r.mean_ci),
+            estimate(r.quantiles[0.95], r.quantiles_ci[0.95]),
+            estimate(r.tail, r.tail_ci),
+        ]
+        for r in result.rows
+    ]
+    hitting = [
+        [
+            h.start,
+            h.users,
+            "at least " * bool(h.censored) + estimate(h.mean, h.mean_ci),
+            f"{h.censored} of {h.replications}",
+            h.fluid_time,
+        ]
+        for h in result.hitting
+    ]
+    ball = result.hitting[0]
+    return [
+        Text(lead, "lead"),
+        table(["N", "mean", "95th percentile", "chance of μ"], rows),
+        Text(tail),
+        Heading(f"Slots to come within ε = {number(ball.epsilon)} of z*"),
+        table(["start", "N", "mean", f"censored at {ball.horizon}", "fluid"], hitting),
+        *(fluctuations(result.gaussian) if result.gaussian else []),
+        Text(f"{result.replications:,} runs for each N; seed {result.seed}. {INTERVALS}"),
+    ]
+
+
+def gap_curve(result: GapCurve) -> list[Block]:
+    rows = [[r.users, estimate(r.cost, r.cost_ci), gap_text(r), r.slots] for r in result.rows]
+    return [table(["N", "cost", "gap to the bound", "slots"], rows), Text(INTERVALS)]
+
+
+def users_needed(result: UsersNeeded) -> list[Block]:
+    lead = result.reason or ""
+    if result.users_ci:
+        low, high = result.users_ci
+        lead = (
+            f"{high:,} users bring the policy {result.policy} within "
+            f"{number(100 * result.within)}% of the bound"
+        )
+        lead += f"; as few as {low:,} may do." if low < high else ", and fewer do not."
+    how = (
+        f"The target is a gap of {number(result.target)}. Only multiples of {result.stride} were "
+        f"tried, and the gap is taken to fall with N; seed {result.seed}."
+    )
+    return [Text(lead, "lead"), *gap_curve(result), Text(how)]
+
+
+def sweep(result: Sweep) -> list[Block]:
+    from fluid.study.store import read_rows
+
+    lead = f"{result.points:,} points are in {Path(result.out).name}."
+    lead += f" {result.resumed:,} were already there." * bool(result.resumed)
+    lead += f" {result.failed:,} failed." * bool(result.failed)
+    rows = [
+        [*(r[key] for key in result.keys), r["bound"], r["spectral_radius"], r["attractor"]]
+        + [estimate(r["cost"], (r["cost_low"], r["cost_high"]))]
+        for r in islice(read_rows(Path(result.out)), 20)
+    ]
+    failures = (r for r in read_rows(Path(result.out)) if r["status"] != "ok")
+    return [
+        Text(lead, "lead"),
+        table([*result.keys, "bound", "radius", "attractor", "cost"], rows),
+        *[Text("Those are the first 20 rows, and the file has more columns.")]
+        * (result.points > 20),
+        *notes([f"Point {r['point']}: {r['message']}" for r in islice(failures, 3)]),
+    ]
+
+
+def written(result: Written) -> list[Block]:
+    return [*map(Text, result.findings), Text(f"Open {result.page}", "lead")]

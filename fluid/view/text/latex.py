@@ -1,0 +1,110 @@
+"""Blocks as LaTeX that compiles under pdflatex with amsmath alone."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from fluid.view.text.blocks import Block, Heading, Table, Text
+
+_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {c: f"{{{c}}}" for c in "[]*-`'"}
+_ESCAPES |= {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "–": "--",
+    "…": r"\dots{}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "ł": r"\l{}",
+}
+_MATH = {
+    "−": "-",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "×": r"\times",
+    "·": r"\cdot",
+    "∞": r"\infty",
+    "‖": r"\|",
+    "√": r"\surd",
+    "⌈": r"\lceil",
+    "⌉": r"\rceil",
+    "₂": "_2",
+    "Σ": r"\Sigma",
+    "Ω": r"\Omega",
+    "Θ": r"\Theta",
+    "λ": r"\lambda",
+}
+_MATH |= {c: "\\" + unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικμνξπρστυφχψω"}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc"))
+
+
+def escaped(text: str) -> str:
+    """Text that prints as written. A character that pdflatex lacks shows as its code point."""
+
+    def character(c: str) -> str:
+        if c in _ESCAPES or c.isascii():
+            return _ESCAPES.get(c, c)
+        if c in _MATH:
+            return f"${_MATH[c]}$"
+        base, *marks = list(unicodedata.normalize("NFD", c))
+        if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return f"(U+{ord(c):04X})"
+
+    joined = "".join(map(character, text))
+    # A hyphen or an apostrophe inside a word forms no ligature, so it needs no braces.
+    return re.sub(r"(?<=\w)\{([-'])\}(?=\w)", r"\1", joined)
+
+
+def to_latex(blocks: Iterable[Block]) -> str:
+    return "% Needs \\usepackage{amsmath}.\n" + "\n\n".join(map(_block, blocks))
+
+
+def with_scripts(latex: str) -> str:
+    """Lower the n of a_n and raise that of x^n in running text that holds no user's names."""
+    script = r"(?:\\\{(.*?)\\\}|(\([^()]*\)|[A-Za-z0-9]+))"
+    for mark, command in ((r"\\_", "textsubscript"), (r"\\textasciicircum\{\}", "textsuperscript")):
+        latex = re.sub(mark + script, rf"\\{command}{{\1\2}}", latex)
+    return latex
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, Heading):
+        return rf"\medskip\noindent\textbf{{{escaped(block.text)}}}"
+    if isinstance(block, Text):
+        return rf"\noindent {escaped(block.text)}"
+    if isinstance(block, Table):
+        # Tables do not break across pages, so a long one goes in parts.
+        parts = (block.rows[first : first + 20] for first in range(0, len(block.rows), 20))
+        return "\n\n".join(_tabular(block, rows) for rows in parts)
+    label = rf"\noindent {escaped(block.label)}" + "\n" if block.label else ""
+    where = rf" \\ \text{{for }} {block.where[1]}" if block.where else ""
+    return f"{label}\\begin{{gather*}}\n{_broken(block.latex)}{where}\n\\end{{gather*}}"
+
+
+def _broken(formula: str) -> str:
+    """A long formula on two lines, split at the outermost + or − nearest its middle."""
+    depth, places = 0, []
+    for token in re.finditer(r"\\left\b|\\right\b|\\begin|\\end|[{}]| [+-] ", formula):
+        depth += token[0] in ("{", r"\left", r"\begin")
+        depth -= token[0] in ("}", r"\right", r"\end")
+        if depth == 0 and token[0][0] == " ":
+            places.append(token.start())
+    if len(formula) < 170 or not places:
+        return formula
+    cut = min(places, key=lambda place: abs(2 * place - len(formula)))
+    return rf"{formula[:cut]} \\ {{}}{formula[cut:]}"
+
+
+def _tabular(block: Table, rows: Iterable[Iterable[str]]) -> str:
+    widths = (max(map(len, column)) for column in zip(block.header, *block.rows))
+    columns = "".join(r"p{0.45\linewidth}" if width > 45 else "l" for width in widths)
+    head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (block.header, *rows))
+    lines = [rf"\begin{{center}}\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body]
+    return "\n".join([*lines, r"\hline", r"\end{tabular}\end{center}"])

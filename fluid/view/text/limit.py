@@ -1,0 +1,245 @@
+"""What the results for N = ∞ say. The first block of each is its answer in a sentence or two."""
+
+from __future__ import annotations
+
+from itertools import groupby, zip_longest
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fluid.model.queue import Queue
+from fluid.view.text.blocks import Block, Heading, Text, arithmetic, exactly, notes, number, table
+
+if TYPE_CHECKING:
+    from fluid.control.relaxed import Solution
+    from fluid.index.whittle import ArmIndex, SystemIndex
+    from fluid.limit.attractor import Attractor
+    from fluid.limit.checker import Check
+    from fluid.limit.eigenvalues import Eigenvalue
+    from fluid.limit.gaussian import Fluctuations
+    from fluid.limit.spectrum import Spectrum
+    from fluid.model.system import System
+
+_METHODS = {"theorem-2": "Theorem 2", "algorithm-1": "Algorithm 1", "general": "the general method"}
+MAX_SHOWN_ROWS = 8
+
+
+def by_state(names: Any, columns: Any) -> Block:
+    rows = [[state, *values] for state, values in enumerate(zip_longest(*columns))]
+    return table(["state", *names], rows)
+
+
+def system(model: System) -> list[Block]:
+    def kind(arm: Any) -> str:
+        if not isinstance(arm, Queue):
+            return "matrices"
+        ((law, value),) = arm._law.spec.items()
+        law += f" {number(value)}" if not isinstance(value, list) else ""
+        return f"queue: arrivals {law}, service {arm.service}, a = {number(arm.a)}"
+
+    rows = [[n, s, a.states, kind(a)] for n, s, a in zip(model.names, model.shares, model.classes)]
+    budget = model.budget.replace("-", " ").capitalize()
+    return [
+        Text(f"{budget} α = {number(model.alpha)} of the users are served in each slot."),
+        table(["class", "share", "states", "kind"], rows),
+    ]
+
+
+def arm_index(result: ArmIndex) -> list[Block]:
+    return _indices([result])
+
+
+def system_index(result: SystemIndex) -> list[Block]:
+    return _indices(list(result.classes))
+
+
+def _indices(classes: list[ArmIndex]) -> list[Block]:
+    good = [(c, c.values) for c in classes if c.values is not None]
+    failures = [
+        f"Class {c.name} is not indexable: as the price rises, state {c.witness.state} rests at "
+        f"{number(c.witness.rests_at)} and is served again at {number(c.witness.served_again_at)}."
+        for c in classes
+        if c.witness
+    ]
+    lead = " ".join([*failures, "The policy lp-priority needs no index."])
+    blocks: list[Block] = [Text(lead if failures else "Every class is indexable.", "lead")]
+    if good:
+        blocks.append(by_state([c.name for c, _ in good], [v.tolist() for _, v in good]))
+    for c, values in good:
+        if len(states := np.flatnonzero(np.isinf(values))):
+            listed = ", ".join(map(str, states[:12])) + (", …" if len(states) > 12 else "")
+            text = f"In class {c.name}, the index of state {listed} is infinite"
+            blocks.append(
+                Text(f"{text}: it grows without bound as the discount goes to 1.", "note")
+            )
+    discount = classes[0].discount
+    how = dict.fromkeys(f"{_METHODS[c.method]} in {arithmetic(c.exact)}" for c in classes)
+    criterion = "average cost" if discount is None else f"discount {number(discount, 12)}"
+    return [*blocks, Text(f"Whittle's index for {criterion}, by {' and '.join(how)}.")]
+
+
+def solution(result: Solution) -> list[Block]:
+    names = result.system.names
+    lead = f"No policy can cost less than {number(result.cost, 9)} per user and slot. "
+    if result.marginal is None:
+        lead += "The budget is not used up, so a channel is worth nothing."
+    else:
+        lead += f"The budget runs out at {result.marginal}, at the price {number(result.w_star)}."
+    thresholds = [f"{name}: {l}" for name, l in zip(names, result.thresholds) if l is not None]
+    facts: list[list[Any]] = [
+        ["bound (31)", exactly(result.cost, result.cost_exact)],
+        ["price w*", exactly(result.w_star, result.w_star_exact)],
+        ["marginal cell", result.marginal and str(result.marginal)],
+        ["its chance of service", result.serve_probability],
+        ["mixing weight θ*", result.theta],
+        ["thresholds", ", ".join(thresholds) or None],
+        ["margin to the region's edge", result.margin],
+    ]
+    way = "the index" if result.method == "index" else "the linear program"
+    singular = ["z* is singular: the budget ends exactly at the edge of a cell."]
+    return [
+        Text(lead, "lead"),
+        *notes(singular * result.singular),
+        table(["quantity", "value"], facts),
+        Heading("The optimal proportions z*"),
+        by_state(names, [z.tolist() for z in result.z_star]),
+        Text(f"Found by {way}, in {arithmetic(result.exact)}."),
+    ]
+
+
+def eigenvalue_text(value: Eigenvalue) -> str:
+    if value.exact is not None:
+        return number(value.exact)
+    imaginary = f" {'+' if value.im > 0 else '−'} {number(abs(value.im))}i" if value.im else ""
+    return number(value.re) + imaginary
+
+
+def _eigenvalues(result: Spectrum) -> Block:
+    if not result.exact:
+        rows: list[Any] = [
+            [eigenvalue_text(e), abs(e), number(e.error, 2)] for e in result.eigenvalues
+        ]
+        return table(["eigenvalue", "modulus", "error at most"], rows)
+    rows = []
+    for e in result.eigenvalues:
+        runs = ((size, len(list(run))) for size, run in groupby(e.jordan_blocks or ()))
+        sizes = ", ".join(f"{count} of size {size}" for size, count in runs)
+        factor = e.polynomial if len(e.polynomial or "") < 50 else "(long; see the JSON)"
+        rows.append([eigenvalue_text(e), abs(e), e.multiplicity, sizes, factor])
+    return table(["eigenvalue", "modulus", "times", "Jordan blocks", "root of"], rows)
+
+
+def spectrum(result: Spectrum) -> list[Block]:
+    low, high = result.spectral_radius_bounds
+    largest = result.eigenvalues[0].exact if result.eigenvalues else None
+    radius = number(abs(largest)) if largest is not None else number(result.spectral_radius, 9)
+    if not result.exact:
+        radius += f" (certainly from {number(low)} to {number(high)})"
+    if result.stable is None:
+        verdict = "floating point cannot tell whether that is below 1"
+    elif result.stable:
+        verdict = "every eigenvalue is inside the unit circle, as in Proposition 9"
+        verdict += "" if result.singular else ", so the fixed point is locally stable"
+    elif result.exact and all(e.position != "outside" for e in result.eigenvalues):
+        verdict = (
+            "an eigenvalue lies exactly on the unit circle, so the fixed point does not attract"
+        )
+    else:
+        verdict = "an eigenvalue is outside the unit circle"
+        verdict += "" if result.singular else ", so the fixed point is unstable"
+    blocks = [Text(f"Q has spectral radius {radius}: {verdict}.", "lead"), *notes(result.notes)]
+    blocks += [_eigenvalues(result), *_matrix(result)]
+    if result.other:
+        region = f"{result.other.marginal} is" if result.other.marginal else "no cell is"
+        blocks.append(Heading(f"The other matrix, where {region} served in part"))
+        blocks += [_eigenvalues(result.other), *_matrix(result.other)]
+    size, left_out = len(result.labels), ", ".join(map(str, result.left_out))
+    where = " Q and C are in the JSON." if size > MAX_SHOWN_ROWS else ""
+    text = f"Q is {size} × {size} for the policy {result.policy}, in {arithmetic(result.exact)}."
+    return [*blocks, Text(f"{text} Left out: {left_out}.{where}")]
+
+
+def _matrix(result: Spectrum) -> list[Block]:
+    if not 0 < len(result.labels) <= MAX_SHOWN_ROWS:
+        return []
+    Q = result.Q if result.Q_exact is None else result.Q_exact
+    C = result.C if result.C_exact is None else result.C_exact
+    labels = [f"{cell.name} {cell.state}" for cell in result.labels]
+    return [
+        table(
+            ["Q", *labels, "C"], [[x, *row, c] for x, row, c in zip(labels, Q.tolist(), C.tolist())]
+        )
+    ]
+
+
+def attractor(result: Attractor) -> list[Block]:
+    proof, seen, blocks = result.certificate, result.evidence, list[Block]()
+    if proof:
+        period = "step" if proof.steps == 1 else f"{proof.steps} steps"
+        lead = (
+            f"Global: every fluid trajectory reaches the fixed point. Every {period}, "
+            f"distances shrink to at most {number(proof.factor, 9)} of their size in a "
+            f"{proof.norm}, as confirmed in exact arithmetic."
+        )
+        reach = f"From any start, {result.steps_to_epsilon:,} steps are enough to come within"
+        blocks.append(Text(f"{reach} {number(result.epsilon)} of it."))
+    elif result.verdict == "cycle":
+        lead = (
+            f"Cycle: trajectories settle on an orbit of period {result.period} with mean cost "
+            f"{number(result.cycle_cost, 9)}, against a bound of {number(result.bound, 9)}."
+        )
+        if result.attractors[0].cost > result.bound + 1e-12 * abs(result.bound):
+            lead += f" From these starts, the policy {result.policy} is not asymptotically optimal."
+    elif result.verdict == "several":
+        lead = "Several attractors: where a trajectory settles depends on where it starts."
+    else:
+        lead = "Global attraction is unknown: no certificate was found, and no cycle either."
+    if seen:
+        blocks.append(
+            Text(
+                f"Of {seen.starts} trajectories, {seen.reached_fixed_point} reached the fixed "
+                f"point and {seen.unsettled} had not settled after {seen.steps:,} steps. "
+                "That is evidence, not proof."
+            )
+        )
+    if result.verdict in ("cycle", "several"):
+        rows = [
+            [k, o.period, exactly(o.cost, o.cost_exact), o.stability, o.multiplier, o.starts]
+            for k, o in enumerate(result.attractors, 1)
+        ]
+        blocks.append(
+            table(["orbit", "period", "mean cost", "stability", "multiplier", "starts"], rows)
+        )
+        points = [
+            [
+                k,
+                phase,
+                name,
+                ", ".join(number(x, 4) for x in z[:12].tolist()) + ", …" * (len(z) > 12),
+            ]
+            for k, o in enumerate(result.attractors, 1)
+            for name, phases in zip(result.system.names, o.points)
+            for phase, z in enumerate(phases)
+        ]
+        blocks.append(table(["orbit", "phase", "class", "masses"], points))
+    else:
+        cost, bound = number(result.fixed_point_cost, 9), number(result.bound, 9)
+        blocks.append(Text(f"The policy {result.policy} costs {cost} there; the bound is {bound}."))
+    return [Text(lead, "lead"), *blocks, *notes(result.notes)]
+
+
+def check(result: Check) -> list[Block]:
+    verdict = "valid" if result.valid else "NOT valid"
+    blocks: list[Block] = [Text(f"The certificate is {verdict}. {result.reason}", "lead")]
+    return blocks + [Text(f"{result.products:,} products were confirmed exactly.")] * result.valid
+
+
+def fluctuations(result: Fluctuations) -> list[Block]:
+    if result.covariance is None:
+        return [Text(f"The Gaussian correction does not apply. {result.reason}", "note")]
+    spread = number(float(np.sqrt(max(np.trace(result.covariance), 0))), 4)
+    text = (
+        f"By the Gaussian correction, the root mean square of ‖Z − z*‖ is {spread}/√N. It applies "
+        f"from N = {result.least_users:,}, where three standard deviations fit inside the region."
+    )
+    return [Text(text), *notes([result.reason] if result.reason else [])]
