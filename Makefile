@@ -2,13 +2,16 @@ PYTHON ?= python3
 MODEL ?= two-class
 BIN := .venv/bin
 
-.PHONY: report test lint bench figures docs notebooks test-wheel test-oldest
+.PHONY: report test coverage lint bench figures docs notebooks test-wheel test-oldest
 
 report: .venv/.core
 	$(BIN)/whittle-fluid report $(MODEL) --out report --open
 
 test: .venv/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+coverage: .venv/.test
+	$(BIN)/pytest -q -n auto -rP tests/statistics/check_*.py
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -6,14 +6,16 @@ Names are imported on first use, because SymPy and z3 are slow to load.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symbolic.errors import InputError
+from symbolic.formulas.errors import InputError
 
 if TYPE_CHECKING:
+    from symbolic.families.letters import C_d, L, R, a, i, n, p, q, rho
+    from symbolic.families.queue import W, cost, idle, u
     from symbolic.paper.ledger import verify
     from symbolic.prover.interface import derive, prove
-    from symbolic.vocabulary import C_d, L, R, W, a, cost, i, idle, n, p, q, rho, u
 
 _HOMES = {"verify": "paper.ledger", "derive": "prover.interface", "prove": "prover.interface"}
+_HOMES |= dict.fromkeys(("u", "cost", "idle", "W"), "families.queue")
 
 __all__ = [
     "C_d",
@@ -39,7 +41,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'symbolic' has no attribute {name!r}")
-    return getattr(import_module(f"symbolic.{_HOMES.get(name, 'vocabulary')}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"symbolic.{_HOMES[name]}"), name)
+    return import_module("sympy").Symbol(name)
 
 
 def __dir__() -> list[str]:

@@ -8,50 +8,10 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.typeset import conditions_latex, latex_of, text_of, values_text
-from symbolic.vocabulary import Condition, Expr, W, cost, i, idle, n, u
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, _Result):
-        return value.to_dict()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    if isinstance(value, Fraction):
-        return int(value) if value.denominator == 1 else str(value)
-    return sp.sstr(value) if isinstance(value, sp.Basic) else value
-
-
-@dataclass(frozen=True)
-class _Result:
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. Expressions become SymPy text."""
-        return {f.name: _plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
-
-
-@dataclass(frozen=True)
-class Step(_Result):
-    """One named step: `statement` holds under `given` and the claim's scope.
-
-    `rule` names the trusted rule that was applied, and `judges` who confirmed the algebra.
-    """
-
-    name: str
-    statement: Condition | None = None
-    given: tuple[Condition, ...] = ()
-    rule: str | None = None
-    judges: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        statement = None if self.statement is None else text_of(self.statement)
-        return super().to_dict() | {"statement": statement, "given": list(map(text_of, self.given))}
-
-    @property
-    def authority(self) -> str:
-        parts = [f"rule: {self.rule}" if self.rule else "", " and ".join(self.judges)]
-        return "; ".join(filter(None, parts))
+from symbolic.families.queue import W, cost, idle, u
+from symbolic.formulas.symbols import Condition, Expr
+from symbolic.formulas.typeset import conditions_latex, latex_of, text_of, values_text
+from symbolic.logic.step import Result, Step
 
 
 def _markdown(steps: Iterable[Step]) -> str:
@@ -68,7 +28,7 @@ def _markdown(steps: Iterable[Step]) -> str:
 
 
 @dataclass(frozen=True)
-class Claim(_Result):
+class Claim(Result):
     """A result of the paper. `verdict` is `proved`, `checked`, `refuted` or `not-mechanised`.
 
     `rests_on` lists the claims below it, at any depth, that are not proved. `failed` means that
@@ -100,7 +60,7 @@ class Claim(_Result):
 
 
 @dataclass(frozen=True)
-class Ledger(_Result):
+class Ledger(Result):
     """Several claims. Iterate over them, or look one up by its id."""
 
     claims: tuple[Claim, ...]
@@ -120,7 +80,7 @@ class Ledger(_Result):
 
 
 @dataclass(frozen=True)
-class Decision(_Result):
+class Decision(Result):
     """`proved` with `steps`, `refuted` with a `counterexample`, or `undecided` with a `reason`."""
 
     verdict: str
@@ -142,7 +102,7 @@ class Decision(_Result):
 
 
 @dataclass(frozen=True)
-class Derivation(_Result):
+class Derivation(Result):
     """Closed forms under the threshold n. `increasing` is whether W(n + 1) > W(n) was proved.
 
     W is the slope (a_n − a_{n−1}) / (b_n − b_{n−1}). If it increases, it is the index of (21).
@@ -162,6 +122,7 @@ class Derivation(_Result):
     @property
     def equations(self) -> tuple[tuple[Expr, Expr], ...]:
         """Each quantity with its closed form."""
+        n, i = sp.symbols("n i")
         return (u(n, i), self.u), (cost(n), self.cost), (idle(n), self.idle), (W(n), self.W)
 
     def _repr_markdown_(self) -> str:

@@ -12,6 +12,8 @@ import numpy as np
 import sympy as sp
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.linalg import block_diag
+from scipy.optimize import linprog
 
 import fluid
 
@@ -107,3 +109,79 @@ def fits(observed, probabilities):
     observed = np.append(observed[~rare], observed[rare].sum())
     expected = np.append(expected[~rare], max(expected[rare].sum(), 1e-9))
     return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(expected) - 1) > 1e-4
+
+
+def highs_cost(system):
+    """The linear program (4) to (7) as HiGHS solves it, which is right for mild numbers."""
+    arms = system.classes
+    moves = [block_diag(*(getattr(arm, key) for arm in arms)) for key in ("passive", "active")]
+    costs = np.hstack([[arm.passive_cost, arm.active_cost] for arm in arms])
+    size, members = costs.shape[1], block_diag(*(np.ones(arm.states) for arm in arms))
+    equal = np.block([[np.eye(size) - matrix.T for matrix in moves], [members, members]])
+    budget, alpha = np.repeat([[0.0, 1.0]], size, axis=1), float(system.alpha)
+    sides = [1, -1] if system.budget == "exactly" else [1]
+    return linprog(
+        np.where(np.isinf(costs), 0, costs).ravel(),
+        np.vstack([side * budget for side in sides]),
+        [side * alpha for side in sides],
+        equal,
+        np.append(np.zeros(size), np.array(system.shares, dtype=float)),
+        [(0, 0 if np.isinf(cost) else None) for cost in costs.ravel()],
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    ).fun
+
+
+def in_floats(arm):
+    keys = ("passive", "active", "passive_cost", "active_cost")
+    return fluid.Arm(**{key: getattr(arm, key) for key in keys})
+
+
+def harsh_keys(rng, states, spread=30):
+    """Exact arms with costs over `spread` orders of magnitude, and chances down to 1e-14.
+
+    Rows are sparse, periodic, banded or dense, so that many policies are multichain.
+    """
+    kind = rng.choice(["sparse", "periodic", "banded", "dense"])
+
+    def row(state, action):
+        targets = {
+            "sparse": rng.integers(states, size=rng.integers(1, 4)),
+            "periodic": [(state + 1 + action * rng.integers(2)) % states],
+            "banded": np.clip(state + rng.integers(-1, 2, size=3), 0, states - 1),
+            "dense": rng.permutation(states),
+        }[kind]
+        first, *others = dict.fromkeys(map(int, targets))
+        law = [Fraction(0)] * states
+        for target in others:
+            digits = int(rng.choice([2, 2, rng.integers(2, 15)]))
+            law[target] = Fraction(int(rng.integers(1, 10)), 10**digits)
+        law[first] = 1 - sum(law)
+        return law
+
+    def costs():
+        return [int(rng.integers(10)) * 10 ** int(rng.integers(spread)) for _ in range(states)]
+
+    keys = {key: [row(s, a) for s in range(states)] for a, key in enumerate(("passive", "active"))}
+    keys["passive_cost"] = costs()
+    return keys | {"active_cost": keys["passive_cost"] if rng.random() < 0.5 else costs()}
+
+
+def rare_state_system():
+    """One user in 50,000 is in a state that costs a thousand times the others."""
+    e = Fraction(1, 10**6)
+    arm = fluid.Arm(
+        passive=[[Fraction(7, 10) - e, "0.3", e], [0, 1 - e, e], ["0.05", 0, "0.95"]],
+        active=[[1 - e, 0, e], [1 - e, 0, e], ["0.1", 0, "0.9"]],
+        cost=[0, 1, 1000],
+    )
+    return fluid.System([arm], "1/5")
+
+
+def slow_system(slots):
+    e = Fraction(1, slots)
+    arm = fluid.Arm(
+        passive=[[1 - e, e], [e / 2, 1 - e / 2]],
+        active=[[1 - e / 2, e / 2], [2 * e, 1 - 2 * e]],
+        cost=[0, 1],
+    )
+    return fluid.System([arm], "1/2")

@@ -60,7 +60,9 @@ def run(arguments: list[str]) -> int:
             _say("error", error)
         except MemoryError:
             _say("error", "out of memory; use a smaller model, or fewer steps")
-        except (KeyboardInterrupt, typer.Abort):
+        except (KeyboardInterrupt, typer.Abort) as error:
+            if isinstance(error.__cause__, EOFError):  # Typer takes it for the end of a prompt
+                raise error.__cause__ from None
             return 130
         except Exception as error:
             # Typer has moved its usage errors between packages, so they are known by this method.

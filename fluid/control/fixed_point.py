@@ -6,36 +6,45 @@ fixed point of the fluid map with cell j served in part.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from fluid.control.priority import Policy
-from fluid.index.chain import stationary_laws
+from fluid.control.relaxation import Relaxation, mixed, system_work
+from fluid.index.chain import Chain
 from fluid.index.price_path import finite
+from fluid.model.accuracy import Arithmetic, confirmed
 from fluid.model.arm import tables
-from fluid.model.linear import Array, Scalar, scalar
+from fluid.model.linear import Array, Scalar
+from fluid.model.rows import rows_of
 from fluid.model.system import System, spans
-
-EDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """Masses by cell, in the system's arithmetic.
+    """A `flow` as [action, cell], in fractions for an exact system and otherwise in floats.
 
     `place` is the position in the order of the partly served cell, or the length of the order if
     budget is left over. `theta` weighs the law in which that cell rests, and `price` is the cost
     that one more channel would save.
     """
 
-    mass: Array
-    served: Array
+    flow: Array
     place: int
     theta: Scalar
     price: Scalar
     cost: Scalar
     singular: bool
+
+    @property
+    def mass(self) -> Array:
+        return self.flow[0] + self.flow[1]
+
+    @property
+    def served(self) -> Array:
+        return self.flow[1]
 
 
 def flow_cost(system: System, mass: Array, served: Array, exact: bool) -> Scalar:
@@ -48,68 +57,72 @@ def flow_cost(system: System, mass: Array, served: Array, exact: bool) -> Scalar
     return total
 
 
-def fixed_point(system: System, policy: Policy, price: float | None = None) -> FixedPoint:
-    """Where a chain has several recurrent classes, the cheapest at the going price is taken."""
-    exact, order = system.exact, policy.order
-    alpha = scalar(system.alpha, exact)
-    if order is None:
-        return _of_random_service(system)
-    laws: dict[tuple[int, bytes], list[Array]] = {}
+def fixed_point(system: System, policy: Policy) -> FixedPoint:
+    def attempt(arithmetic: Arithmetic) -> FixedPoint:
+        problem = Relaxation(system, arithmetic)
+        if policy.order is None:
+            return as_point(problem, _of_random_service(problem), 0, 0, 0, singular=False)
+        return as_point(problem, *order_flow(problem, policy))
 
-    def serving(count: int) -> tuple[Array, Array]:
-        serve = np.zeros(spans(system)[-1].stop, dtype=bool)
+    return confirmed("the fixed point", attempt, system_work(system))
+
+
+def as_point(
+    problem: Relaxation, flow: Array, place: int, theta: Scalar, price: Scalar, singular: bool
+) -> FixedPoint:
+    kept, zero = problem.arithmetic.kept, problem.alpha * 0
+    cost = kept(problem.cost(flow) + problem.common)
+    return FixedPoint(kept(flow), place, kept(theta + zero), kept(price + zero), cost, singular)
+
+
+def order_flow(problem: Relaxation, policy: Policy) -> tuple[Array, int, Scalar, Scalar, bool]:
+    """The arguments of `as_point`, by bisection along the order."""
+    order, zero = policy.order, problem.alpha * 0
+    assert order is not None
+
+    def serving(count: int) -> Array:
+        serve = np.zeros(problem.allowed.shape[1], dtype=bool)
         serve[order[:count]] = True
-        going = price
-        if going is None and policy.name == "whittle" and policy.scores and len(order):
-            going = _inside(policy, count)
-        parts = []
-        for k, (arm, span) in enumerate(zip(system.classes, spans(system))):
-            matrix, cost = tables(arm, exact).under(serve[span])
-            if (key := (k, serve[span].tobytes())) not in laws:
-                laws[key] = stationary_laws(matrix)
-            outlay = cost.astype(float) + (going or 0.0) * serve[span]
-            law = min(laws[key], key=lambda law: law.astype(float) @ outlay)
-            parts.append(law * scalar(system.shares[k], exact))
-        mass = np.concatenate(parts)
-        return mass, np.where(serve, mass, mass * 0)
+        return problem.serving(serve, problem.arithmetic.number(_going_price(policy, count)))
 
-    enough = alpha if exact else alpha - EDGE
-    low, high, zero = 0, len(order), scalar(0, exact)
-    upper = serving(high)
-    if upper[1].sum() < enough:
-        return FixedPoint(*upper, high, zero, zero, flow_cost(system, *upper, exact), False)
+    low, high, upper = 0, len(order), serving(len(order))
+    if problem.surplus(upper) < 0:
+        return upper, high, zero, zero, False
     while high - low > 1:
         middle = (low + high) // 2
-        trial = serving(middle)
-        if trial[1].sum() < enough:
+        if problem.surplus(trial := serving(middle)) < 0:
             low = middle
         else:
             high, upper = middle, trial
-    lower = serving(low)
-    width = upper[1].sum() - lower[1].sum()
-    singular = bool(upper[1].sum() <= (alpha if exact else alpha + EDGE))
-    theta = zero if singular else (upper[1].sum() - alpha) / width
-    mass, served = (theta * below + (1 - theta) * above for below, above in zip(lower, upper))
-    saving = flow_cost(system, *lower, exact) - flow_cost(system, *upper, exact)
-    cost = flow_cost(system, mass, served, exact)
-    singular = singular or bool(served[order[low]] == 0)
-    return FixedPoint(mass, served, low, theta, saving / width, cost, singular)
+    flow, theta, price = mixed(problem, serving(low), upper)
+    place, singular = located(order, flow, used_up=True) or (low, True)
+    return flow, place, theta, price, singular
 
 
-def _inside(policy: Policy, count: int) -> float:
+def located(order: Array, flow: Array, used_up: bool) -> tuple[int, bool] | None:
+    """If the order serves just what the flow does: the marginal place, and if it is singular."""
+    resting, served = (flow[:, order] != 0).astype(bool)
+    if np.count_nonzero(flow[1]) > served.sum():
+        return None
+    place = int(np.flatnonzero(served)[-1]) if used_up else len(order)
+    if resting[:place].any():
+        return None
+    return place, used_up and not resting[place]
+
+
+def _going_price(policy: Policy, count: int) -> Fraction:
     """A price at which serving the first `count` cells of Whittle's order is optimal."""
-    assert policy.order is not None and policy.scores is not None
-    ends = [policy.scores[c] for c in policy.order[max(count - 1, 0) : count + 1]]
-    return float(np.mean([float(end) for end in ends if finite(end)] or [0.0]))
+    if policy.name != "whittle" or policy.order is None or policy.scores is None:
+        return Fraction(0)
+    near = (policy.scores[c] for c in policy.order[max(count - 1, 0) : count + 1])
+    ends = [Fraction(end) for end in near if finite(end)]
+    return sum(ends, Fraction(0)) / max(len(ends), 1)
 
 
-def _of_random_service(system: System) -> FixedPoint:
-    exact = system.exact
-    alpha, parts = scalar(system.alpha, exact), []
-    for arm, share in zip(system.classes, system.shares):
-        numbers = tables(arm, exact)
-        law = stationary_laws(alpha * numbers.active + (1 - alpha) * numbers.passive)[0]
-        parts.append(law * scalar(share, exact))
-    mass, zero = np.concatenate(parts), scalar(0, exact)
-    cost = flow_cost(system, mass, alpha * mass, exact)
-    return FixedPoint(mass, alpha * mass, 0, zero, zero, cost, False)
+def _of_random_service(problem: Relaxation) -> Array:
+    weights, parts = np.array([1 - problem.alpha, problem.alpha]), []
+    for each, share in zip(problem.problems, problem.shares):
+        rest, serve = np.split(each.rows.dense(each.states), 2)
+        chain = Chain(rows_of(weights[0] * rest + weights[1] * serve), problem.arithmetic)
+        parts.append(np.outer(weights, chain.laws()[0] * share))
+    return np.hstack(parts)

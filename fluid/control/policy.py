@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fluid.control.optimum import lp_priority
 from fluid.control.priority import Policy, ranked, whittle_policy
-from fluid.control.relaxed import by_reduced_costs, optimum
 from fluid.files.order import OWN, own_order
 from fluid.model.arm import tables
 from fluid.model.errors import InputError, choice, within
@@ -39,9 +39,7 @@ def resolve(system: System, policy: Any) -> Policy:
         scores = fractions(costs) if system.exact else costs
         return ranked(system, name, scores.tolist(), system.exact)
     if name == "lp-priority":
-        best = optimum(system)
-        flow = np.array([best.point.mass - best.point.served, best.point.served])
-        return by_reduced_costs(system, best.point.price, best.reduced, flow)
+        return lp_priority(system)
     if name == "random":
         return Policy(name, None)
     if name == "fair":

@@ -1,15 +1,17 @@
 """One strict order of cells, shared by the map, Q and the simulators."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fluid.index.ties import tie_ranks
 from fluid.index.whittle import whittle_index
 from fluid.model.errors import InputError, shown
 from fluid.model.linear import Array
-from fluid.model.system import System, cell_costs, memoised, owners
+from fluid.model.system import System, by_class, memoised, owners
 
 TIE = 1e-11
 
@@ -27,30 +29,37 @@ class Policy:
 
 
 def ranked(
-    system: System, name: str, scores: Sequence[Any], exact: bool, first: Sequence[Any] = ()
+    system: System,
+    name: str,
+    scores: Sequence[Any],
+    exact: bool,
+    first: Sequence[Any] = (),
+    by_discount: bool = False,
 ) -> Policy:
-    """Highest score first. Ties go by `first` if given, then class order, then the higher state.
+    """Highest score first. Ties go by `first` if given, and then in class order.
 
-    Floating-point scores that differ by no more than rounding are tied.
+    Within a class they go by the index at a discount just under 1, if `by_discount`, and then from
+    the higher state. Floating-point scores that differ by no more than their accuracy are tied.
     """
-    levels = list(scores) if exact else _levelled(system, np.array(scores, dtype=float))
-    owner = owners(system)
+    levels = list(scores) if exact else _levelled(np.array(scores, dtype=float))
+    owner, ranks = owners(system), np.zeros(len(levels), dtype=int)
+    if by_discount:
+        parts = zip(system.classes, by_class(system, np.array(levels, dtype=object)))
+        ranks = np.concatenate([tie_ranks(arm, part) for arm, part in parts])
     order = sorted(
-        range(len(levels)), key=lambda c: (-levels[c], -first[c] if first else 0, owner[c], -c)
+        range(len(levels)),
+        key=lambda c: (-levels[c], -first[c] if first else 0, owner[c], -ranks[c], -c),
     )
     if system.budget == "at-most":
-        order = [c for c in order if levels[c] >= 0]
+        order = [c for c in order if (levels[c], first[c] if first else 0) >= (0, 0)]
     return Policy(name, np.array(order, dtype=np.int64), scores)
 
 
-def _levelled(system: System, scores: Array) -> list[float]:
+def _levelled(scores: Array) -> list[float]:
     """`scores`, with each run of nearly equal values made equal."""
-    spread = np.ptp(cell_costs(system), axis=None)
-    floor = min(1e-13 * spread, 1e-13 * np.abs(scores[np.isfinite(scores)]).max(initial=0))
-    levels = np.where(np.abs(scores) <= floor, 0.0, scores).tolist()
-    level = -np.inf
-    for cell in np.argsort(levels):
-        if not levels[cell] - level <= TIE * abs(level) + floor or level == -np.inf:
+    levels, level = scores.tolist(), -math.inf
+    for cell in np.argsort(scores):
+        if level == -math.inf or not levels[cell] - level <= TIE * abs(level):
             level = levels[cell]
         levels[cell] = level
     return levels
@@ -67,4 +76,4 @@ def whittle_policy(system: System) -> Policy:
                 "(the command index shows why); use the policy lp-priority"
             )
         scores.extend(found.exact_values or found.values.tolist())
-    return ranked(system, "whittle", scores, index.exact)
+    return ranked(system, "whittle", scores, index.exact, by_discount=True)

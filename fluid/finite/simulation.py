@@ -6,27 +6,37 @@ from typing import Any
 import numpy as np
 from loky import cpu_count
 
+from fluid.control.optimum import optimum, rest_point
 from fluid.control.policy import policy_name, resolve
 from fluid.control.priority import Policy
-from fluid.control.relaxed import optimum
 from fluid.files.start import start_counts
-from fluid.finite.estimates import chosen_seed, groups_differ, mean_interval, poisson_ceiling
+from fluid.finite.averages import Averages
+from fluid.finite.estimates import chosen_seed, groups_differ
 from fluid.finite.replications import Run, replicate
-from fluid.limit.fluid_map import orbit
-from fluid.limit.orbits import MAX_PERIOD, SETTLED, periods
+from fluid.finite.warm_up import WarmUp, warm_up
 from fluid.model.errors import InputError, warn
 from fluid.model.limits import check_size
 from fluid.model.linear import Array
 from fluid.model.numbers import whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
-from fluid.model.system import Population, System, by_class, cell_costs, population
+from fluid.model.system import (
+    Population,
+    System,
+    allowed_cells,
+    cell_costs,
+    cells,
+    own_costs,
+    population,
+)
 
 REPLICATIONS = 32
 FAIR_REPLICATIONS = 8
 MAX_FAIR_USERS = 10**7
 MAX_SLOTS = 10**12
-MAX_SETTLING = 20_000
-ENOUGH_EXITS = 100
+RARE_STATES = (
+    "States that the runs seldom or never entered add to the long-run cost. The intervals are "
+    "widened by what balance says of them; use more slots."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +53,8 @@ class ClassCost(Result):
 class Simulation(Result):
     """Estimates with 95% intervals. `bound` is that of the rounded system.
 
-    `gap` is cost − bound, estimated from reduced costs. With too few `exits` (slots in which some
+    `gap` is estimated from reduced costs, and `cost` is the bound plus that estimate.
+    With too few `exits` (slots in which some
     user takes an action that the optimum never takes) it is only an upper bound.
     """
 
@@ -85,79 +96,44 @@ def simulate(
     widens the interval instead of shifting it. `threads` defaults to all cores.
     """
     fair = policy_name(policy) == "fair"
-    order = resolve(system, "whittle" if fair else policy)
-    crowd = population(system, users)
+    order, crowd = resolve(system, "whittle" if fair else policy), population(system, users)
     slots, seed = whole("slots", slots, 4, MAX_SLOTS), chosen_seed(seed)
     threads = cpu_count() if threads is None else whole("threads", threads, 1, 1024)
     if fair:
         _check_fair(system, crowd)
-    starts = [
-        start_counts(system, crowd, s) for s in (("empty", "full") if start is None else [start])
-    ]
-    count = min(FAIR_REPLICATIONS if fair else REPLICATIONS, slots // 2 * 2)
-    settling = _settling_time(crowd, order, starts)
-    warm_up = max(settling, 100, slots // count // (4 if fair else 50))
-    lengths = slots // count + (np.arange(count) < slots % count)
-    # Staggered warm-ups spread the runs over the phases of a cycle.
-    runs = [Run(starts[r % len(starts)], warm_up + r // 2, int(lengths[r])) for r in range(count)]
-
+    runs, warming = _plan(system, crowd, order, fair, slots, start)
     best = optimum(crowd.system)
-    reduced, price = best.reduced.astype(float), float(best.point.price)
-    idle = system.budget == "at-most" and price > 0
+    idle = system.budget == "at-most" and float(best.point.price) > 0
     totals, exits = replicate(
-        system, crowd, order, fair, runs, reduced > 0, idle, seed, threads, progress
+        system, crowd, order, fair, runs, best.reduced != 0, idle, seed, threads, progress
     )
-    shares = totals / (lengths * float(crowd.users))[:, None, None]
-    paid = (shares * cell_costs(system)).sum(axis=1)
-    costs, excess = paid.sum(axis=1), (shares * reduced).sum(axis=(1, 2))
-    if idle:
-        excess += price * np.maximum(0, crowd.served / crowd.users - shares[:, 1].sum(axis=1))
-    # The share of the time that events too rare to have been seen could take up.
-    unseen = poisson_ceiling(0) * max(1.0, settling / -np.log(SETTLED)) / slots
-    ranges = [float(np.ptp(part)) for part in by_class(system, cell_costs(system))]
-    cost, cost_ci = mean_interval(costs, lengths, unseen * max(ranges))
-    gap, gap_ci = mean_interval(excess, lengths)
-    rare = bool(exits.sum() < min(ENOUGH_EXITS, slots) or (exits == 0).mean() > 0.5)
-    if rare:
-        worst = sum(
-            float(share) * part.max()
-            for share, part in zip(crowd.system.shares, by_class(system, reduced))
-        )
-        plain = cost_ci[1] - float(best.point.cost)
-        gap = _gap_ceiling(gap, exits, unseen * (worst + idle * price), plain)
-    classes = []
-    for name, size, part, spread in zip(system.names, crowd.sizes, by_class(system, paid), ranges):
-        each = part.sum(axis=1) * crowd.users / max(size, 1)
-        found = mean_interval(each, lengths, unseen * spread) if size else (None, None)
-        classes.append(ClassCost(name, size, *found))
-    notes = []
-    if start is None and count >= 8 and groups_differ(costs[::2], costs[1::2]):
-        notes.append(
-            "Runs from the empty and the full start disagree, so the interval is not that of one "
-            "long-run cost; use more slots, or choose a start."
-        )
-        warn(notes[-1])
+    _check_allowed(system, totals)
+    averages = Averages(crowd, order, totals, np.array([r.slots for r in runs]), warming.memory)
+    notes = _doubts(averages, crowd, order, warming, two_starts=start is None)
+    (gap, rare), bound = averages.gap(exits), float(best.point.cost)
+    classes = tuple(_class_cost(averages, crowd, k) for k in range(len(crowd.sizes)))
+    notes += [RARE_STATES] * averages.has_rare_states
     if fair:
         notes.append(
-            f"The users' averages settle slowly: the interval is for slots {warm_up:,} to "
-            f"{warm_up + int(lengths[0]):,} of a run."
+            f"The users' averages settle slowly: the interval is for slots {warming.slots:,} to "
+            f"{warming.slots + runs[0].slots:,} of a run."
         )
     return Simulation(
-        cost=cost,
-        cost_ci=cost_ci,
-        bound=float(best.point.cost),
-        gap=gap,
-        gap_ci=(0.0, gap) if rare else (max(0.0, gap_ci[0]), gap_ci[1]),
+        cost=bound + gap.value,
+        cost_ci=gap.plus(bound).interval,
+        bound=bound,
+        gap=gap.high if rare else gap.value,
+        gap_ci=gap.interval,
         gap_is_upper_bound=rare,
         exits=int(exits.sum()),
-        classes=tuple(classes),
+        classes=classes,
         policy="fair" if fair else order.name,
         users=crowd.users,
         sizes=crowd.sizes,
         served=crowd.served,
         slots=slots,
-        replications=count,
-        warm_up=warm_up,
+        replications=len(runs),
+        warm_up=warming.slots,
         seed=seed,
         exact=False,
         notes=tuple(notes),
@@ -167,33 +143,64 @@ def simulate(
 
 def _check_fair(system: System, crowd: Population) -> None:
     check_size("users under the policy fair", crowd.users, MAX_FAIR_USERS, "use fewer")
-    if cell_costs(system).min() < 0:
+    if cell_costs(system).min() < 0 or not allowed_cells(system).all():
         raise InputError(
-            "policy: fair weighs the index by each user's mean cost, which needs costs of 0 or "
-            "more; add a constant to the costs"
+            "policy: fair weighs the index by each user's mean cost, which needs finite costs of "
+            "0 or more; add a constant to the costs"
         )
 
 
-def _settling_time(crowd: Population, policy: Policy, starts: list[Array]) -> int:
-    """The slots until the fluid trajectories from the starts repeat to within rounding."""
-    z, steps, stretch = np.array(starts) / crowd.users, 0, 16
-    work = sum(arm.states**2 for arm in crowd.system.classes)
-    while steps < min(MAX_SETTLING, 2e10 / work):
-        path = orbit(crowd.system, policy, z, stretch)
-        z, steps = path[-1], steps + stretch
-        if periods(path).all():
-            return steps
-        stretch = min(steps, MAX_PERIOD)
-    return steps
+def _plan(
+    system: System, crowd: Population, policy: Policy, fair: bool, slots: int, start: Any
+) -> tuple[list[Run], WarmUp]:
+    ends = ("empty", "full") if start is None else [start]
+    starts = [start_counts(system, crowd, end) for end in ends]
+    count = min(FAIR_REPLICATIONS if fair else REPLICATIONS, slots // 2 * 2)
+    each = slots // count
+    warming = warm_up(crowd, policy, starts, max(100, each // (4 if fair else 50)), each)
+    # Staggered warm-ups spread the runs over the phases of a cycle.
+    return [
+        Run(starts[r % len(starts)], warming.slots + r // 2, each + (r < slots % count))
+        for r in range(count)
+    ], warming
 
 
-def _gap_ceiling(seen: float, exits: Array, missed: float, plain: float) -> float:
-    """An upper bound on the gap from a run with few exits.
+def _check_allowed(system: System, totals: Array) -> None:
+    for action, cell in np.argwhere(totals.any(axis=0) & ~allowed_cells(system)):
+        raise InputError(
+            f"policy: it had to {('rest', 'serve')[action]} {cells(system)[cell]}, which is "
+            "forbidden, so its cost is infinite; "
+            + ('set budget = "at-most"' if action else "raise alpha, or use a finite cost")
+        )
 
-    Exits come in bursts, so only the replications that saw one count as events. To the bursts like
-    those seen, it adds the most that `missed` ones could cost, or the upper end of the `plain`
-    mean's interval if that is less.
-    """
-    events = int((exits > 0).sum())
-    like_those = seen * poisson_ceiling(events) / events if events else 0.0
-    return float(like_those + (min(missed, plain) if plain > seen else missed))
+
+def _doubts(
+    averages: Averages, crowd: Population, policy: Policy, warming: WarmUp, two_starts: bool
+) -> list[str]:
+    """Signs that the runs are not the long run. Each widens the intervals, and gives a warning."""
+    notes, groups = [], (averages.shares[::2], averages.shares[1::2])
+    if not warming.enough:
+        averages.rivals.append(rest_point(crowd.system, policy).flow.astype(float))
+        notes.append(
+            f"The warm-up stopped at its cap of {warming.slots:,} slots, before the fluid had "
+            "settled. The intervals are widened to take in the fixed point; use more slots."
+        )
+    signs = (averages.excess, lambda flow: np.tensordot(flow, own_costs(crowd.system)[0]))
+    if two_starts and len(groups[1]) >= 4 and any(groups_differ(*map(s, groups)) for s in signs):
+        notes.append(
+            "Runs from the empty and the full start disagree, so the interval is not that of one "
+            "long-run cost; use more slots, or choose a start."
+        )
+    if notes and two_starts:
+        averages.rivals += [group.mean(axis=0) for group in groups]
+    for note in notes:
+        warn(note)
+    return notes
+
+
+def _class_cost(averages: Averages, crowd: Population, k: int) -> ClassCost:
+    name, size = crowd.system.names[k], crowd.sizes[k]
+    if not size:
+        return ClassCost(name, 0, None, None)
+    found = averages.class_cost(k)
+    return ClassCost(name, size, found.value, found.interval)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fluid.control.optimum import rest_point
 from fluid.control.policy import resolve
 from fluid.control.priority import Policy
 from fluid.files.start import NAMED, start_counts, start_state
 from fluid.limit.fluid_map import orbit
 from fluid.limit.gaussian import along
-from fluid.limit.linearisation import rest_point, shortfall
+from fluid.limit.linearisation import shortfall
 from fluid.limit.spectrum import radius
 from fluid.model.limits import MAX_PATH_VALUES, check_size
 from fluid.model.linear import Array

@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from fluid.index.chain import PoissonEquation
+from fluid.index.chain import Chain
 from fluid.index.price_path import Crossing, Witness, follow_prices
+from fluid.model.accuracy import EXACT
 from fluid.model.arm import Tables
 from fluid.model.linear import Array, array_of, from_flint, identity, scalar, solve, to_flint
+from fluid.model.rows import rows_of
 
 
-def exact_index(arm: Tables, discount: Fraction) -> list[Any] | Witness:
+def exact_index(arm: Tables, allowed: Array, discount: Fraction) -> list[Any] | Witness:
     size = len(arm.passive)
     change = to_flint(arm.active - arm.passive)
     immediate = np.column_stack([arm.active_cost - arm.passive_cost, array_of([1] * size, True)])
@@ -34,13 +36,13 @@ def exact_index(arm: Tables, discount: Fraction) -> list[Any] | Witness:
             beta = scalar(discount, True)
             yield immediate + beta * effect(solve(identity(size, True) - beta * matrix, outlay))
             return
-        equation = PoissonEquation(matrix)
-        gain, bias = equation.solve(outlay)
-        if equation.multichain:
+        chain = Chain(rows_of(matrix), EXACT)
+        gain, bias = chain.poisson(outlay)
+        if chain.multichain:
             yield effect(gain)
         yield immediate + effect(bias)
         while True:  # ends within `size` terms: the slope is 1 at β = 0, so it is not the series 0
-            bias = equation.solve(-bias)[1]
+            bias = chain.poisson(-bias)[1]
             yield effect(bias)
 
     def crossings(serve: Array) -> list[Crossing]:
@@ -56,4 +58,4 @@ def exact_index(arm: Tables, discount: Fraction) -> list[Any] | Witness:
         # With a discount, a state can be indifferent at every price. Then resting is optimal.
         return [found.get(state, Crossing(-math.inf, True)) for state in range(size)]
 
-    return follow_prices(crossings, size)
+    return follow_prices(crossings, allowed)

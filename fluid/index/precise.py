@@ -1,103 +1,125 @@
-"""The index in multiple precision, for large arms that are too delicate for doubles.
+"""The index in multiple precision, for arms too large for fractions and too delicate for doubles.
 
-No discount is approached as β = 1 − 2⁻ᵏ. k is doubled, and the precision with it, until two runs
-agree. An index beyond 2^(k/2) times the costs in both runs is infinite in the limit.
+No discount is approached as β = 1 − 2⁻ᵏ. k allows for the range of the costs and the chances, and
+for the time that the optimal policies take to mix. A second run, with more precision and a larger
+k, must agree on each index to within that index's own size.
 """
 
 import math
 from fractions import Fraction
-from typing import Any
 
+import gmpy2
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
 
+from fluid.index.chain import Chain
+from fluid.index.gth import elimination_work
+from fluid.index.lines import DenseLines, SparseLines
 from fluid.index.price_path import Crossing, Witness, follow_prices
-from fluid.model.arm import Tables
+from fluid.model.accuracy import DOUBLES, Arithmetic, accurate, common_part, confirmed
+from fluid.model.arm import Arm, allowed, decisions
 from fluid.model.errors import InputError
-from fluid.model.linear import Array, identity, scalar, to_flint
+from fluid.model.linear import Array, Scalar
+from fluid.model.system import memoised
 
-MAX_PRECISE_STATES = 1_000
-_HELD_BACK = 24
-
-
-class _Policy:
-    """The lines of the current policy, kept by the rank-one updates of `fast_index`."""
-
-    def __init__(self, arm: Tables, beta: fmpq, infinite: float) -> None:
-        size = self.size = len(arm.passive)
-        self.infinite = arb(infinite)
-        self.serve = np.ones(size, dtype=bool)
-        active = arb_mat(to_flint(arm.active))
-        change = (active - arb_mat(to_flint(arm.passive))) * arb(beta)
-        system = arb_mat(to_flint(identity(size, True))) - active * arb(beta)
-        transposed = system.transpose().solve(change.transpose(), algorithm="approx")
-        self.response = transposed.transpose().mid()
-        outlay = arb_mat([[cost, 1] for cost in arm.active_cost])
-        immediate = arb_mat([[extra, 1] for extra in arm.active_cost - arm.passive_cost])
-        self.lines = (immediate + self.response * outlay).mid()
-        self._clear()
-
-    def _clear(self) -> None:
-        self.held = 0
-        self.left, self.right = arb_mat(self.size, _HELD_BACK), arb_mat(_HELD_BACK, self.size)
-
-    def _switch(self, s: int) -> None:
-        states, held = range(self.size), range(_HELD_BACK)
-        column = arb_mat([[self.response[i, s]] for i in states])
-        column -= self.left * arb_mat([[self.right[k, s]] for k in held])
-        row = arb_mat([[self.response[s, j] for j in states]])
-        row -= arb_mat([[self.left[s, k] for k in held]]) * self.right
-        pivot = column[s, 0].mid() + (1 if self.serve[s] else -1)
-        column = (column.mid() * (1 / pivot).mid()).mid()
-        self.lines = (self.lines - column * arb_mat([[self.lines[s, 0], self.lines[s, 1]]])).mid()
-        for i, (down, across) in enumerate(zip(column.entries(), row.mid().entries())):
-            self.left[i, self.held], self.right[self.held, i] = down, across
-        self.serve[s] = not self.serve[s]
-        self.held += 1
-        if self.held == _HELD_BACK:
-            self.response = (self.response - self.left * self.right).mid()
-            self._clear()
-
-    def crossings(self, serve: Array) -> list[Crossing]:
-        for state in np.flatnonzero(serve != self.serve):
-            self._switch(int(state))
-        found = []
-        for base, slope in self.lines.tolist():
-            if abs(base) < abs(slope) * self.infinite:
-                found.append(Crossing((-base / slope).mid(), slope > 0))
-            else:
-                found.append(Crossing(math.inf if base < 0 else -math.inf, True))
-        return found
+MAX_DENSE_STATES = 1_500
+MAX_PATH_WORK = 600_000_000
+MAX_BITS = 8_000
 
 
-def _run(arm: Tables, discount: Fraction, k: int, scale: float) -> list[float] | Witness | None:
-    beta = scalar(discount, True) if discount < 1 else 1 - fmpq(1, 2**k)
-    with ctx.workprec(4 * k + 128):
-        policy = _Policy(arm, beta, scale * 2.0 ** (k // 2))
+@memoised
+def arm_work(arm: Arm) -> int:
+    return elimination_work(decisions(arm, DOUBLES))
+
+
+def is_sparse(arm: Arm) -> bool:
+    """Whether an elimination for each policy beats the updates of a dense matrix."""
+    return arm_work(arm) <= arm.states**2 / 4 and arm.states * arm_work(arm) <= MAX_PATH_WORK
+
+
+def within_reach(arm: Arm) -> bool:
+    return arm.states <= MAX_DENSE_STATES or is_sparse(arm)
+
+
+def _cost_range(arm: Arm) -> tuple[float, float]:
+    """The least and the largest cost that count: those above what all have in common."""
+    costs = decisions(arm, DOUBLES).cost
+    sizes = np.abs(costs - common_part(costs))
+    return float(sizes[sizes > 0].min(initial=sizes.max() or 1)), float(np.abs(costs).max() or 1)
+
+
+def _nearness(arm: Arm, found: list[float] | Witness | None) -> int:
+    """A k at which 1 − 2⁻ᵏ is just under 1, for the policies of the index that was `found`."""
+    (least, most), slowest = _cost_range(arm), 0.0
+    rarest = max(decisions(arm, DOUBLES).rows.chance.min(), 1e-16)
+    if isinstance(found, list):
+        levels = np.unique([-math.inf, *found])
+        for level in levels[np.unique(np.linspace(0, len(levels) - 1, 12).astype(int))]:
+            serve = (np.array(found) > level) | ~allowed(arm)[0]
+            slowest = max(slowest, _mixing_bits(arm, serve))
+    return 96 + 2 * math.ceil(math.log2(most) - math.log2(least * rarest) + slowest)
+
+
+def _mixing_bits(arm: Arm, serve: Array) -> float:
+    def attempt(arithmetic: Arithmetic) -> float:
+        rows = decisions(arm, arithmetic).rows.take(np.arange(arm.states) + arm.states * serve)
+        return float(gmpy2.log2(1 + Chain(rows, arithmetic).longest()))
+
+    return confirmed("the time to mix", attempt, arm_work(arm))
+
+
+def _follow(arm: Arm, beta: Fraction, k: int, vanishing: bool) -> list[Scalar] | Witness | None:
+    """If the discount is `vanishing`, so are the differences between prices that it makes."""
+    arithmetic, (least, most) = Arithmetic(3 * k + 64), _cost_range(arm)
+    with arithmetic.in_force():
+        lines = (SparseLines if is_sparse(arm) else DenseLines)(arm, beta, arithmetic)
+        noise = gmpy2.exp2(-k - 32) if vanishing else gmpy2.exp2(-2 * k)
+        infinite = most * gmpy2.exp2(k // 2 if vanishing else k + 64)
+        tie = gmpy2.exp2(-42 if vanishing else -3 * k // 2)
+        zero, nothing = least * gmpy2.exp2(-k // 2 if vanishing else -3 * k // 2), least * noise
+
+        def crossings(serve: Array) -> list[Crossing]:
+            found = []
+            for base, slope in zip(*lines(serve)):
+                if abs(slope) > noise and abs(root := -base / slope) < infinite:
+                    found.append(Crossing(root if abs(root) > zero else root * 0, slope > 0))
+                else:
+                    found.append(Crossing(math.inf if base < -nothing else -math.inf, True))
+            return found
+
         try:
-            found = follow_prices(
-                policy.crossings,
-                policy.size,
-                lambda price: (price + (abs(price) * 2.0**-42 + scale * 2.0**-60)).mid(),
+            return follow_prices(
+                crossings, allowed(arm), lambda price: price + abs(price) * tie, is_sparse(arm)
             )
         except FloatingPointError:
             return None
-        return found if isinstance(found, Witness) else [float(price) for price in found]
 
 
-def precise_index(arm: Tables, discount: Fraction) -> list[Any] | Witness:
-    scale = max(abs(float(cost)) for cost in (*arm.passive_cost, *arm.active_cost)) or 1.0
-    previous = None
-    for k in (80, 160, 320, 640):
-        current = _run(arm, discount, k, scale)
-        comparable = (
-            current is not None and previous is not None and type(current) is type(previous)
-        )
-        if comparable and np.allclose(np.array(current), np.array(previous), 1e-11, scale * 1e-15):
-            assert current is not None
-            return current
-        previous = current
-    raise InputError(
-        "index: the discounted index has not settled by a discount of 1 − 2^-640; "
-        "give a discount, or use the policy lp-priority"
+def _agree(first: list[float] | Witness | None, second: list[float] | Witness | None) -> bool:
+    if first is None or second is None or type(first) is not type(second):
+        return False
+    return all(
+        x == y or accurate(100 * abs(x - y), min(abs(x), abs(y))) for x, y in zip(first, second)
     )
+
+
+def precise_index(arm: Arm, discount: Fraction) -> list[float] | Witness:
+    vanishing, previous = discount == 1, None
+    k = _nearness(arm, None) + (0 if vanishing else math.ceil(1 / (1 - discount)).bit_length())
+    while k <= MAX_BITS:
+        found = _follow(arm, 1 - Fraction(1, 2**k) if vanishing else discount, k, vanishing)
+        current = [float(price) for price in found] if isinstance(found, list) else found
+        needed = _nearness(arm, current) if vanishing else 0
+        if current is not None and _agree(previous, current) and k >= needed:
+            return current
+        previous, k = current, max(needed, k + 64 if previous is None and current else 2 * k)
+    raise InputError(
+        f"index: cannot be confirmed, as runs of up to {3 * MAX_BITS:,} bits disagree; "
+        + ("give a discount, or " if vanishing else "")
+        + "use the policy lp-priority"
+    )
+
+
+def nearly_undiscounted(arm: Arm, average: list[float] | None) -> list[Scalar] | Witness | None:
+    """The index at a discount just under 1, unrounded. It serves only to put ties in order."""
+    k = min(_nearness(arm, average), MAX_BITS)
+    return _follow(arm, 1 - Fraction(1, 2**k), k, vanishing=False)

@@ -7,7 +7,8 @@ action, and states that are served again, which is the failure of Definition 4.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, compress, cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,40 +38,66 @@ def finite(price: Scalar) -> bool:
     return not (isinstance(price, float) and math.isinf(price))
 
 
-def _at_most(price: Scalar, other: Scalar) -> bool:
-    if finite(price) and finite(other):
-        return bool(price <= other)
-    return (0 if finite(price) else price) <= (0 if finite(other) else other)
-
-
 def follow_prices(
-    crossings: Crossings, states: int, just_above: Callable[[Scalar], Scalar] = lambda price: price
+    crossings: Crossings,
+    allowed: Array,
+    just_above: Callable[[Scalar], Scalar] = lambda price: price,
+    leaps: bool = True,
 ) -> list[Any] | Witness:
     """The index of each state, or a witness that there is none.
 
-    `crossings` evaluates the policy that serves the marked states. Crossings up to
+    `crossings` evaluates the policy that serves the marked states, and with `leaps` it is as quick
+    for any policy as for a neighbour of the last. `allowed` is [action, state]. Crossings up to
     `just_above(price)` count as tied with the price.
     """
-    serve = np.ones(states, dtype=bool)
-    index: list[Any] = [math.inf] * states
+    serve, fixed = allowed[1], np.flatnonzero(~allowed.all(axis=0))
+    index: list[Any] = np.where(serve, math.inf, -math.inf).tolist()
     price: Scalar = -math.inf
-    lines = crossings(serve)
-    while True:
-        before, edge = serve, just_above(price) if finite(price) else price
-        visited = set()
-        while True:
-            better = np.array([_at_most(line.price, edge) != line.rising for line in lines])
-            if (better == serve).all():
-                break
+
+    def evaluated(policy: Array) -> list[Crossing]:
+        found = crossings(policy)
+        for state in fixed:
+            found[state] = Crossing(index[state], True)
+        return found
+
+    def improving(policy: Array, known: list[Crossing] | None, edge: Scalar) -> Iterator[Any]:
+        """Policy iteration. It yields None after each step, and in the end the optimal policy."""
+        visited, lines = set(), known or evaluated(policy)
+        while (policy != (better := _best_actions(lines, edge))).any():
             if better.tobytes() in visited:
                 raise FloatingPointError("policy iteration cycles at this precision")
             visited.add(better.tobytes())
-            serve, lines = better, crossings(better)
+            policy, lines = better, evaluated(better)
+            yield None
+        yield policy, lines
+
+    lines = evaluated(serve)
+    while True:
+        before, edge = serve, just_above(price) if finite(price) else price
+        steps = improving(serve, lines, edge)
+        if leaps:
+            # When a long buffer gives up on all its states at one price, each step passes that
+            # news on by one state. So a second search, from resting everywhere, takes turns.
+            second = improving(~allowed[0], None, edge)
+            steps = chain(islice(steps, 4), (next(each) for each in cycle([second, steps])))
+        serve, lines = next(filter(None, steps))
         for state in np.flatnonzero(serve & ~before):
             return Witness(int(state), float(index[state]), float(price))
         for state in np.flatnonzero(before & ~serve):
             index[state] = price
-        ahead = [p for p, _ in lines if finite(p) and not _at_most(p, edge)]
+        ahead = [p for p, _ in compress(lines, serve == [c.rising for c in lines]) if finite(p)]
         if not ahead:
             return index
         price = min(ahead)
+
+
+def _best_actions(lines: list[Crossing], edge: Scalar) -> Array:
+    """Whether to serve each state at the price `edge`, which may be −inf."""
+    if not finite(edge):
+        return np.array([(not finite(price) and price < 0) != rising for price, rising in lines])
+    return np.array(
+        [
+            (price < 0 if type(price) is float else price <= edge) != rising
+            for price, rising in lines
+        ]
+    )

@@ -5,50 +5,66 @@ changes X by the rank-one term X[:, s]·X[s, :] / (1 + X[s, s]) (Gast, Gaujal an
 indexability and computing Whittle and Gittins index in subcubic time"). Updates are held back and
 applied in blocks as one matrix product, and only to the columns of states that are still served.
 
-An estimate of the rounding error is carried along. Where it is too large to trust an index or the
-verdict (a multichain policy, a near tie that matters, a very slow chain) there is no answer here,
-and the caller turns to exact or multiple-precision arithmetic.
+An estimate of the rounding error is carried along, and each index must be accurate at its own size.
+Where it is not, a large arm starts afresh from the policy reached so far, which sheds the error of
+huge costs that are no longer paid. Failing that (a multichain policy, a near tie that matters, a
+very slow chain) there is no answer here, and the caller turns to a slower arithmetic.
 """
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from fluid.index.price_path import Witness
+from fluid.model.accuracy import ROUNDING, TOLERANCE
 from fluid.model.arm import Tables
 from fluid.model.compiled import kernel
 from fluid.model.linear import Array
 
 BLOCK = 48
-ACCURACY = 1e-9
-ROUNDING = 2.0**-52
+RESTARTS = 3
 RUNNING, DONE, SERVED_AGAIN, UNSURE = range(4)
-BASE, SLOPE, BASE_SIZE, SLOPE_SIZE, INDEX = range(5)
+BASE, SLOPE, BASE_SIZE, SLOPE_SIZE, REACH, INDEX = range(6)
+PRICE, GROWTH, SCALE, HEAVIEST, LOOSEST, FORCED = range(6)
 
 
-def fast_index(arm: Tables, discount: float) -> Array | Witness | None:
-    size = len(arm.passive)
+def fast_index(arm: Tables, allowed: Array, discount: float, large: bool) -> Array | Witness | None:
+    """In a `large` arm, an index that is small by cancellation may have as few as six digits."""
+    index, price = np.where(allowed[1], np.inf, -np.inf), -np.inf
+    for _ in range(1 + RESTARTS * large):
+        served = np.count_nonzero(index == np.inf)
+        status, state, lines, price = _follow(arm, allowed, discount, index, price, large)
+        index = lines[INDEX].copy()
+        if status == DONE:
+            return index
+        if status == SERVED_AGAIN:
+            again = -lines[BASE, state] / lines[SLOPE, state]
+            return Witness(int(state), float(index[state]), float(again))
+        if np.count_nonzero(index == np.inf) == served:
+            break
+    return None
+
+
+def _follow(
+    arm: Tables, allowed: Array, discount: float, index: Array, price: float, large: bool
+) -> tuple[int, int, Array, float]:
+    """Go on from the policy that serves the states whose `index` is still infinite."""
+    size = len(index)
     # Row j of `response` is column j of X. LAPACK sees each C-ordered array as its transpose.
     # NumPy allocates the two, because it asks for large pages and Numba does not.
     system, response = np.empty((size, size)), np.empty((size, size))
-    _equations(arm.passive, arm.active, discount, system, response)
+    lines = _equations(arm.passive, arm.active, allowed, discount, index, system, response)
     factors, pivots, singular = lapack.dgetrf(system.T, overwrite_a=True)
     if singular:
-        return None
+        return UNSURE, 0, lines, price
     response = _divide(response, factors, pivots)
-    lines, progress = _start(response, arm.passive_cost, arm.active_cost, np.diagonal(factors))
+    progress = np.array([price, 1, 0, 0, 1e-6 if large else TOLERANCE, 0])
+    states, served = _start(response, *arm[2:], allowed, np.diagonal(factors), lines, progress)
     del system, factors
-    states = np.arange(size)
     columns, rows = np.empty((min(BLOCK, size), size)), np.empty((min(BLOCK, size), size))
-    served = size
     while True:
         status, state = _eliminate(response, columns, rows, states, served, lines, progress)
-        if status == DONE:
-            return lines[INDEX].copy()
-        if status == SERVED_AGAIN:
-            base, slope, _, _, index = lines[:, state]
-            return Witness(int(state), float(index), float(-base / slope))
-        if status == UNSURE:
-            return None
+        if status != RUNNING:
+            return status, state, lines, progress[PRICE]
         served -= BLOCK
         target = response[:served].T
         blas.dgemm(-1.0, columns.T, rows[:, :served], 1.0, target, overwrite_c=True)
@@ -73,47 +89,81 @@ def _transposed(matrix: Array) -> Array:
 
 @kernel
 def _equations(
-    passive: Array, active: Array, discount: float, system: Array, change: Array
-) -> None:
-    """A = I − βP₁ and Δ = β(P₁ − P₀). Column 0 holds the gain, which keeps A regular at β = 1."""
+    passive: Array,
+    active: Array,
+    allowed: Array,
+    discount: float,
+    index: Array,
+    system: Array,
+    change: Array,
+) -> Array:
+    """A = I − βP and Δ = β(P₁ − P₀). Column 0 holds the gain, which keeps A regular at β = 1."""
     size = len(passive)
+    lines = np.zeros((6, size))
     for i in range(size):
+        moves = active if index[i] == np.inf else passive
+        weight, differs = discount * (allowed[0, i] and allowed[1, i]), False
         for j in range(size):
-            system[i, j] = -discount * active[i, j]
-            change[i, j] = discount * (active[i, j] - passive[i, j])
+            system[i, j] = -discount * moves[i, j]
+            change[i, j] = weight * (active[i, j] - passive[i, j])
+            differs |= change[i, j] != 0
         system[i, i] += 1
         system[i, 0], change[i, 0] = 1.0, 0.0
+        lines[REACH, i], lines[INDEX, i] = differs, index[i]
+    return lines
 
 
 @kernel
 def _start(
-    response: Array, passive_cost: Array, active_cost: Array, pivots: Array
-) -> tuple[Array, Array]:
-    """The lines when every state is served, and (price, error growth, size of the costs)."""
+    response: Array,
+    passive_cost: Array,
+    active_cost: Array,
+    allowed: Array,
+    pivots: Array,
+    lines: Array,
+    progress: Array,
+) -> tuple[Array, int]:
+    """Fill in the lines, and put the served states, and their rows of `response`, first.
+
+    Each entry of X errs by a share of its whole row, whose size is `REACH`. So even an entry that
+    should be 0 lets the `HEAVIEST` cost in.
+    """
     size = len(response)
-    lines = np.zeros((5, size))
-    centre = active_cost.mean()  # rows of X sum to 0, so a common cost would only add rounding
+    paid, centre = np.empty(size), 0.0
     for i in range(size):
-        lines[BASE, i] = active_cost[i] - passive_cost[i]
+        paid[i] = active_cost[i] if lines[INDEX, i] == np.inf else passive_cost[i]
+        centre += paid[i] / size  # rows of X sum to 0, so a common cost would only add rounding
+        lines[BASE, i], lines[SLOPE, i] = active_cost[i] - passive_cost[i], 1.0
         lines[BASE_SIZE, i] = abs(lines[BASE, i])
-        lines[SLOPE, i] = lines[SLOPE_SIZE, i] = 1.0
-    growth = 1.0
     for j in range(size):
-        cost = active_cost[j] - centre
+        cost, resting = paid[j] - centre, 1.0 * (lines[INDEX, j] != np.inf)
         for i in range(size):
             lines[BASE, i] += response[j, i] * cost
-            lines[BASE_SIZE, i] += abs(response[j, i] * cost)
+            lines[SLOPE, i] -= response[j, i] * resting
             lines[SLOPE_SIZE, i] += abs(response[j, i])
-        growth = max(growth, 1 / abs(pivots[j]))
-    growth = max(growth, lines[SLOPE_SIZE].max())
-    scale = max(np.abs(active_cost - centre).max(), np.abs(active_cost - passive_cost).max())
-    return lines, np.array([-np.inf, growth, scale])
+        progress[GROWTH] = max(progress[GROWTH], 1 / abs(pivots[j]))
+        progress[HEAVIEST] = max(progress[HEAVIEST], abs(cost))
+    progress[SCALE] = progress[HEAVIEST]
+    states, served = np.arange(size), 0
+    for i in range(size):
+        lines[SLOPE_SIZE, i] += 1
+        lines[REACH, i] *= lines[SLOPE_SIZE, i]
+        progress[GROWTH] = max(progress[GROWTH], lines[SLOPE_SIZE, i])
+        if not (allowed[0, i] and allowed[1, i]):  # a line that never crosses 0
+            lines[BASE, i], lines[SLOPE, i] = 1.0 if allowed[0, i] else -1.0, 0.0
+            lines[BASE_SIZE, i] = lines[SLOPE_SIZE, i] = 0.0
+            progress[FORCED] += allowed[1, i]
+        if lines[INDEX, i] == np.inf:
+            for j in range(size if served < i else 0):
+                response[served, j] = response[i, j]
+            states[i], states[served] = states[served], i
+            served += 1
+    return states, served
 
 
 @kernel
 def _next_switch(states: Array, served: int, lines: Array, progress: Array) -> tuple[int, int]:
     """(RUNNING, place in `states` of the next state to rest), or why there is none."""
-    last, growth, scale = progress
     price, place = np.inf, -1
     for p in range(served):
         s = states[p]
@@ -124,28 +174,31 @@ def _next_switch(states: Array, served: int, lines: Array, progress: Array) -> t
                 price, place = root, p
     if place < 0:
         return UNSURE, 0
-    noise = 8 * ROUNDING * growth
-    allowed = ACCURACY * (abs(price) + scale)
+    last, noise, heaviest = progress[PRICE], 8 * ROUNDING * progress[GROWTH], progress[HEAVIEST]
+    allowed = min(TOLERANCE * (abs(price) + progress[SCALE]), progress[LOOSEST] * abs(price))
     again, again_at = -1, np.inf
     for p in range(len(states)):
         s = states[p]
         base, slope = lines[BASE, s], lines[SLOPE, s]
-        error = noise * (lines[BASE_SIZE, s] + abs(price) * lines[SLOPE_SIZE, s])
-        margin = base + price * slope
+        size = lines[BASE_SIZE, s] + lines[REACH, s] * heaviest + abs(price) * lines[SLOPE_SIZE, s]
+        error, margin = noise * size, base + price * slope
         sharp = error <= abs(slope) * allowed and abs(slope) > noise * lines[SLOPE_SIZE, s]
         if p >= served and margin < -error:
             root = -base / slope
-            if not (slope < 0 and error <= -slope * allowed and root > lines[INDEX, s] + allowed):
+            near = progress[LOOSEST] * abs(root)
+            if not (slope < 0 and error <= -slope * near and root > lines[INDEX, s] + near):
                 return UNSURE, 0
             if root < again_at:
                 again, again_at = s, root
+        elif p >= served and slope > noise * lines[SLOPE_SIZE, s]:
+            continue  # it rests, and a higher price only confirms that
         elif (p < served and margin > error) or (abs(margin) <= error and not sharp):
             return UNSURE, 0
     if again >= 0:
         return (SERVED_AGAIN, again) if again_at < price - allowed else (UNSURE, 0)
     if not price >= last - allowed:
         return UNSURE, 0
-    progress[0] = max(price, last)
+    progress[PRICE] = max(price, last)
     return RUNNING, place
 
 
@@ -169,14 +222,16 @@ def _eliminate(
 ) -> tuple[int, int]:
     """Rest up to BLOCK more states. Row p of `response` is that of the served `states[p]`."""
     size = len(states)
+    if served == progress[FORCED]:
+        return DONE, 0
     for held in range(len(columns)):
         status, place = _next_switch(states, served, lines, progress)
         if status != RUNNING:
             return status, place
         s = states[place]
-        lines[INDEX, s] = progress[0]
+        lines[INDEX, s] = progress[PRICE]
         served -= 1
-        if served == 0:
+        if served == progress[FORCED]:
             return DONE, 0
         column, row = columns[held], rows[held]
         for i in range(size):
@@ -197,11 +252,12 @@ def _eliminate(
         if not pivot > 1e-7:
             return UNSURE, 0
         base, slope = lines[BASE, s], lines[SLOPE, s]
-        growth = max(progress[1], 1 / pivot)
+        growth = max(progress[GROWTH], 1 / pivot)
         for i in range(size):
             if abs(column[i]) > growth:
                 growth = abs(column[i])
-        progress[1] = growth
+        progress[GROWTH] = growth
+        progress[HEAVIEST] = max(progress[HEAVIEST], abs(base / pivot))
         for i in range(size):
             column[i] /= pivot
         _subtract(lines[BASE], lines[BASE_SIZE], column, base)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fluid.control.optimum import optimum, rest_point
 from fluid.control.policy import resolve
-from fluid.control.relaxed import optimum
 from fluid.limit.checker import check
 from fluid.limit.contraction import MAX_DIMENSION, Certificate, proposals, steps_to_reach
-from fluid.limit.linearisation import rest_point, shortfall
+from fluid.limit.linearisation import shortfall
 from fluid.limit.orbits import Orbit, confirmed, limit_orbits, spread_starts
 from fluid.limit.spectrum import check_dimension
 from fluid.model.linear import Array

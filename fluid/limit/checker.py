@@ -25,6 +25,11 @@ from fluid.model.result import Result
 from fluid.model.system import System
 from fluid.model.version import check_format
 
+OTHER_ORDER = (
+    "It holds on its own, and is for this model, but for another order of the cells: another "
+    "policy's, or that of a release that broke ties otherwise. Make it again with attractor."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Check(Result):
@@ -58,9 +63,12 @@ def check(certificate: Any, system: System | None = None, policy: Any = "whittle
             raise InputError("holds no certificate; save attractor --json when it says global")
         check_format("certificate", record["format"])
         try:
-            if expected is not None and record["dynamics"] != expected:
-                return Check(False, "It was made for another model or policy.", 0)
-            return _verdict(record)
+            if expected is None or record["dynamics"] == expected:
+                return _verdict(record)
+            if record["dynamics"] | {"order": expected["order"]} != expected:
+                return Check(False, "It was made for another model.", 0)
+            alone = _verdict(record)
+            return Check(False, OTHER_ORDER, 0) if alone.valid else alone
         except InputError:
             raise
         except (KeyError, TypeError, IndexError, ValueError, ZeroDivisionError) as error:

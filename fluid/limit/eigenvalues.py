@@ -6,15 +6,15 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, ctx, fmpz, fmpz_poly
+from flint import acb, fmpz, fmpz_poly
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from fluid.limit.jordan import Factor
+from fluid.model.accuracy import ROUNDING
+from fluid.model.balls import ball_precision
 from fluid.model.linear import Array
 from fluid.model.result import Result
-
-ROUNDING = 2.0**-52
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def roots_of(factor: Factor, multiplicity: int, blocks: tuple[int, ...] | None) 
         return [Eigenvalue(float(root), 0.0, multiplicity, root, blocks, text, 0.0, position)]
     precision = 64
     while True:
-        with ctx.workprec(precision):
+        with ball_precision(precision):
             balls = [ball for ball, _ in fmpz_poly(list(factor)).complex_roots()]
             positions = [_position(ball, balls, factor) for ball in balls]
             if "unknown" not in positions:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
+from fluid.control.optimum import rest_point
 from fluid.control.policy import resolve
 from fluid.control.priority import Policy
 from fluid.limit.fluid_map import marginal_place, served_mass
-from fluid.limit.linearisation import last_states, lifting, piece, rest_point
+from fluid.limit.linearisation import last_states, lifting, piece
 from fluid.limit.spectrum import check_dimension, radius
 from fluid.model.linear import Array
 from fluid.model.result import NOT_IN_JSON, Result

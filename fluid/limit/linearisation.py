@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluid.control.fixed_point import FixedPoint, fixed_point
+from fluid.control.fixed_point import FixedPoint
+from fluid.control.optimum import is_optimal, optimum
 from fluid.control.priority import Policy
-from fluid.control.relaxed import optimum, thresholds
-from fluid.limit.fluid_map import served_mass
+from fluid.control.relaxed import thresholds
 from fluid.model.arm import tables
 from fluid.model.linear import Array, is_exact, scalar, zeros
-from fluid.model.system import System, cell_costs, cells, owners, spans
+from fluid.model.system import System, cells, owners, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,27 +104,12 @@ def lifting(system: System, part: Piece) -> Array:
     return lift
 
 
-def rest_point(system: System, policy: Policy) -> FixedPoint:
-    """The policy's fixed point. Where it has several, the relaxed optimum comes first."""
-    if policy.name in ("whittle", "lp-priority"):
-        best = optimum(system)
-        point, exact = best.point, system.exact
-        if is_exact(point.mass) == exact and policy.order is not None:
-            error = np.abs(served_mass(system, policy, point.mass) - point.served).max()
-            if error <= (0 if exact else 1e-9):
-                same = np.array_equal(best.order, policy.order)
-                return point if same else fixed_point(system, policy, float(point.price))
-    return fixed_point(system, policy)
-
-
 def shortfall(system: System, policy: Policy, point: FixedPoint) -> list[str]:
     """A note if Whittle's fixed point is not the relaxed optimum, which users take it to be."""
-    if policy.name != "whittle":
+    if policy.name != "whittle" or is_optimal(system, point):
         return []
     cost, bound = float(point.cost), float(optimum(system).point.cost)
-    if cost <= bound + 1e-7 * np.abs(cell_costs(system)).max():
-        return []
     return [
         f"This fixed point is not the relaxed optimum: it costs {cost:.6g}, against {bound:.6g}. "
-        "In a multichain arm, the order of tied indices can matter; try the policy lp-priority."
+        "In a multichain arm, the start can decide where users end up; try the policy lp-priority."
     ]

@@ -5,18 +5,12 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from fluid.control.optimum import rest_point
 from fluid.control.policy import resolve
 from fluid.control.priority import Policy
 from fluid.limit.eigenvalues import Eigenvalue, Radius, exact_radius, floating, roots_of
 from fluid.limit.jordan import Factor, factors, jordan_blocks
-from fluid.limit.linearisation import (
-    Piece,
-    last_states,
-    papers_states,
-    piece,
-    rest_point,
-    shortfall,
-)
+from fluid.limit.linearisation import Piece, last_states, papers_states, piece, shortfall
 from fluid.model.limits import check_size
 from fluid.model.linear import Array, fractions
 from fluid.model.queue import has_closed_forms

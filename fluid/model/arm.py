@@ -7,11 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluid.model.arrays import rationalised, rationalised_rows, transition_matrix, vector
+from fluid.model.accuracy import DOUBLES, Arithmetic
+from fluid.model.arrays import (
+    rationalised,
+    rationalised_laws,
+    rationalised_rows,
+    transition_matrix,
+    vector,
+)
 from fluid.model.errors import InputError, shown
 from fluid.model.limits import EXACT_BITS, EXACT_STATES
 from fluid.model.linear import Array, denominator_bits, fractions, is_exact, zeros
 from fluid.model.numbers import positive
+from fluid.model.rows import Decisions, Rows, rows_of, stacked
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
 
@@ -125,7 +133,6 @@ class Arm:
 
     @cached_property
     def _bits(self) -> int:
-        """About how many bits the solution of one of the arm's linear systems has."""
         return self.states * denominator_bits(np.array(self._rationals[:2]), EXACT_BITS)
 
     @cached_property
@@ -149,8 +156,27 @@ class Arm:
             )
         )
 
+    @cached_property
+    def _moves(self) -> dict[bool, Rows]:
+        return {}
+
+    def _build_moves(self, exact: bool) -> Rows:
+        if not exact:
+            return stacked(*map(rows_of, self._floats[:2]))
+        return stacked(*(rationalised_laws(rows_of(matrix)) for matrix in self._given[:2]))
+
+    def _build_costs(self) -> Array:
+        return np.array([c if is_exact(c) else rationalised(c) for c in self._given[2:]])
+
+    @cached_property
+    def _exact_costs(self) -> Array:
+        return self._build_costs()
+
+    @cached_property
+    def _allowed(self) -> Array:
+        return np.ones((2, self.states), dtype=bool)
+
     def _spec(self) -> dict[str, Any]:
-        """The arm's keys in a model file."""
         return {
             key: (fractions(table) if is_exact(table) else table).tolist()
             for key, table in self._given._asdict().items()
@@ -163,6 +189,35 @@ class Arm:
 def tables(arm: Arm, exact: bool) -> Tables:
     """The arm's numbers. Exact tables of a floating-point arm are within rounding of it."""
     return arm._rationals if exact else arm._floats
+
+
+def allowed(arm: Arm) -> Array:
+    """[action, state]: whether the action may be taken there."""
+    return arm._allowed
+
+
+def decisions(arm: Arm, arithmetic: Arithmetic) -> Decisions:
+    """Resting in each state, and then serving in each."""
+    exact = arithmetic != DOUBLES
+    if exact not in arm._moves:
+        arm._moves[exact] = arm._build_moves(exact)
+    rows, costs = arm._moves[exact], arm._exact_costs if exact else np.array(arm._floats[2:])
+    return Decisions(
+        arm.states,
+        np.tile(np.arange(arm.states), 2),
+        rows._replace(chance=arithmetic.of(rows.chance)),
+        arithmetic.of(costs.ravel()),
+    )
+
+
+def solution_bits(arm: Arm) -> int:
+    """About how many bits the exact solution of one of the arm's linear systems has."""
+    return arm._bits
+
+
+def arm_spec(arm: Arm) -> dict[str, Any]:
+    """The arm's keys in a model file."""
+    return arm._spec()
 
 
 def unit(states: int, state: int, exact: bool) -> Array:

@@ -10,6 +10,7 @@ from fluid.model.errors import InputError, shown, warn
 from fluid.model.limits import EXACT_STATES, check_states
 from fluid.model.linear import Array, array_of, is_exact, scalar
 from fluid.model.numbers import intended, rational
+from fluid.model.rows import Rows
 
 SILENT = 1e-6
 TOLERATED = 0.015
@@ -134,3 +135,13 @@ def rationalised_rows(rows: Array) -> Array:
     exact = rationalised(rows)
     exact[np.arange(len(rows)), rows.argmax(axis=1)] += 1 - exact.sum(axis=1)
     return exact
+
+
+def rationalised_laws(rows: Rows) -> Rows:
+    """The same for sparse rows, which may be exact already."""
+    if is_exact(rows.chance):
+        return rows
+    exact = rationalised(rows.chance)
+    largest = np.lexsort((-rows.chance, rows.owner()))[rows.start[:-1]]
+    exact[largest] += 1 - rows.sums(exact)
+    return rows._replace(chance=exact)

@@ -1,18 +1,48 @@
-"""How every Numba kernel is compiled."""
+"""How every Numba kernel is compiled and cached."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+
+
+@cache
+def _kernel_sources() -> str:
+    """A digest of every file with a kernel. Numba itself watches only a kernel's own file."""
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(b"".join(t for t in texts if b"fluid.model.compiled" in t)).hexdigest()
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache only saves time, so one that cannot be read or written is no reason to stop."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        return *super()._index_key(sig, codegen), _kernel_sources()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile without the GIL, and cache the code wherever there is a place to write it."""
-    options = {"nogil": True, "error_model": "numpy"} | options
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**{"nogil": True, "error_model": "numpy"} | options)(function)
+    with suppress(RuntimeError, OSError):  # no folder for the cache is writable
+        compiled._cache = _ForgivingCache(function)
+    return compiled
 
 
 def bare_kernel(function: Callable[..., Any]) -> Any:

@@ -30,7 +30,9 @@ def parse(text: str) -> Fraction | None:
 def intended(x: float) -> Fraction:
     """The rational that a float was meant to be: 1/10 for 0.1 and 1/3 for 1 / 3."""
     simple = Fraction(x).limit_denominator(10**6)
-    return simple if abs(float(simple) - x) <= 2 * math.ulp(x) else Fraction(repr(x))
+    # Simple fractions lie so close together that one is within two roundings of any large float.
+    near = abs(float(simple) - x) <= (2 * math.ulp(x) if abs(x) < 1e3 else 0)
+    return simple if near else Fraction(repr(x))
 
 
 def rational(field: str, value: Any, *, probability: bool = False) -> Fraction:

@@ -10,8 +10,9 @@ from fluid.model.arrays import exact_vector
 from fluid.model.arrivals import arrival_law
 from fluid.model.errors import InputError
 from fluid.model.limits import MAX_STATES
-from fluid.model.linear import array_of, fractions, scalar, zeros
+from fluid.model.linear import Array, array_of, fractions, scalar
 from fluid.model.numbers import positive, whole
+from fluid.model.rows import Rows, stacked
 
 
 class Queue(Arm):
@@ -91,18 +92,27 @@ class Queue(Arm):
     def _is_rational(self) -> bool:
         return self._law.law != "poisson"
 
-    def _build(self, exact: bool) -> Tables:
-        law = self._law.lumped(self.buffer, exact)
-        one = scalar(1, exact)
+    def _build_moves(self, exact: bool) -> Rows:
+        law, one = self._law.lumped(self.buffer, exact), scalar(1, exact)
         at_least = np.minimum(np.cumsum(law[::-1])[::-1], one)
         at_least[0] = one  # whatever the rounding of the sum
-        passive = zeros((self.states, self.states), exact)
+        counts, targets, chances = np.flatnonzero(law), [], []
         for level in range(self.states):
             room = self.buffer - level
-            passive[level, level:-1] = law[:room]
-            passive[level, -1] = at_least[room]
-        cost = array_of([self.a * d for d in self._penalty], exact)
-        return Tables(passive, passive[after_service(self)], cost, cost)
+            fitting, full = counts[counts < room], int(counts[-1] >= room)
+            targets.append(np.append(level + fitting, np.full(full, self.buffer)))
+            chances.append(np.append(law[fitting], at_least[room : room + full]))
+        start = np.cumsum([0, *map(len, targets)])
+        passive = Rows(start, np.concatenate(targets), np.concatenate(chances))
+        return stacked(passive, passive.take(after_service(self)))
+
+    def _build_costs(self) -> Array:
+        return array_of([[self.a * d for d in self._penalty]] * 2, exact=True)
+
+    def _build(self, exact: bool) -> Tables:
+        moves = self._build_moves(exact).dense(self.states)
+        costs = self._exact_costs if exact else self._exact_costs.astype(float)
+        return Tables(moves[: self.states], moves[self.states :], *costs)
 
     def _spec(self) -> dict[str, Any]:
         return self._keys | {"arrivals": dict(self._law.spec)}

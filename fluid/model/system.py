@@ -11,7 +11,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fluid.model.arm import Arm
+from fluid.model.accuracy import common_part
+from fluid.model.arm import Arm, allowed, arm_spec, tables
 from fluid.model.arrays import distribution
 from fluid.model.display import as_html
 from fluid.model.errors import InputError, choice, shown
@@ -157,15 +158,28 @@ def by_class(system: System, flat: Array) -> tuple[Array, ...]:
     return tuple(flat[..., span] for span in spans(system))
 
 
+@memoised
+def allowed_cells(system: System) -> Array:
+    """[action, cell]: whether the action may be taken there."""
+    return np.hstack([allowed(arm) for arm in system.classes])
+
+
 def cell_costs(system: System) -> Array:
     """Costs as [action, cell], resting first."""
     return np.hstack([[arm.passive_cost, arm.active_cost] for arm in system.classes])
 
 
+def own_costs(system: System) -> tuple[Array, Array]:
+    """The costs less what all of their class's have in common, and that part of each class."""
+    costs = np.hstack([tables(arm, False)[2:] for arm in system.classes])
+    common = np.array([common_part(part) for part in by_class(system, costs)])
+    return costs - common[owners(system)], common
+
+
 def model_spec(system: System) -> dict[str, Any]:
     """The system as the keys of a model file."""
     classes = [
-        {"name": name, "share": share} | arm._spec()
+        {"name": name, "share": share} | arm_spec(arm)
         for name, share, arm in zip(system.names, system.shares, system.classes)
     ]
     return {

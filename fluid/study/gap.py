@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from fluid.control.optimum import optimum
 from fluid.control.policy import resolve
-from fluid.control.relaxed import optimum
 from fluid.finite.estimates import chosen_seed
 from fluid.finite.simulation import Simulation, simulate
 from fluid.model.errors import InputError

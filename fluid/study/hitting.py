@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluid.control.optimum import rest_point
 from fluid.control.priority import Policy
 from fluid.files.start import start_counts
 from fluid.finite.estimates import mean_interval, poisson_ceiling
 from fluid.limit.fluid_map import orbit
-from fluid.limit.linearisation import rest_point
 from fluid.model.result import Interval, Result
 from fluid.model.system import System, population
 from fluid.study.ensemble import sample_paths

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from fluid.control.optimum import rest_point
 from fluid.control.policy import policy_name, resolve
 from fluid.control.relaxed import margin, solve
 from fluid.files.model_file import from_spec
 from fluid.limit.attractor import attractor
-from fluid.limit.linearisation import rest_point
 from fluid.limit.spectrum import radius
 from fluid.model.arm import Arm
 from fluid.model.errors import InputError, collecting

@@ -80,7 +80,7 @@ def sweep(
     job, points = Job(id, system.name, spec, axes, **settings), size_of(axes)
     with ExitStack() as stack:
         if client is None and scheduler is not None:
-            client = stack.enter_context(closing(connect(scheduler)))
+            client = stack.enter_context(connect(scheduler))
         store = stack.enter_context(opened(path, job.columns(), id, points))
         done = resumed = int((store.offsets > 0).sum())
         beside = path.with_name(path.name + ".json")

@@ -1,9 +1,11 @@
 """Running a sweep's points here, on local processes or on Dask, a bounded number at a time."""
 
+import logging
 import pickle
 import signal
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -65,7 +67,8 @@ def locally(job: Job, points: Iterator[int], workers: int) -> Generator[Row, Non
                     yield _crashed(job, point)
 
 
-def connect(address: str) -> Any:
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -73,22 +76,50 @@ def connect(address: str) -> Any:
             "scheduler: Dask is not installed; install the extra, as in pip install '.[cluster]'"
         ) from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
             f"scheduler: no Dask scheduler answers at {shown(address)}; check the address"
         ) from None
+    with _quiet(), closing(client):
+        yield client
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for a failure that is reported here in one line."""
+    ours = ("distributed", "tornado", "asyncio")
+    loggers = [
+        logging.getLogger(name)
+        for name in [*logging.root.manager.loggerDict]
+        if name.startswith(ours)
+    ]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels):
+            logger.setLevel(level)
 
 
 def on_dask(job: Job, points: Iterator[int], client: Any) -> Generator[Row, None, None]:
-    window = max(256, 4 * sum(client.nthreads().values()))
+    from distributed.client import ClosedClientError
+
     executor = client.get_executor(pure=False)
     try:
+        window = max(256, 4 * sum(client.nthreads().values()))
         yield from _stream(executor, job, points, window, set())
-    except (CancelledError, OSError, ImportError, RuntimeError) as error:
-        raise InputError(
-            f"scheduler: the cluster failed ({shown(error)}); check that it is up and that its "
-            "workers have whittle-fluid, then run the same command to resume"
-        ) from None
+    except (CancelledError, ClosedClientError, OSError, ImportError, RuntimeError) as error:
+        lost = client.status != "running" or isinstance(error, CancelledError | OSError)
+        cause = (
+            "the connection to it was lost; check that it is up"
+            if lost
+            else f"the cluster failed ({type(error).__name__}: {shown(error)}); check that its "
+            "workers have this version of whittle-fluid"
+        )
+        raise InputError(f"scheduler: {cause}, then run the same command to resume") from None
     finally:
-        executor.shutdown(wait=False)
+        with suppress(Exception):  # with no scheduler, there is nothing left to cancel
+            executor.shutdown(wait=False)

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symbolic.formulas.symbols import Condition, Expr, is_integer, variables_first
 from symbolic.logic.signs import Sign, is_linear_integer, signs
 from symbolic.logic.z3_judge import excluded, follows_linearly
-from symbolic.vocabulary import Condition, Expr, is_integer
-
-_ELIMINATE_FIRST = "AjkinRL"
 
 
 class Case(NamedTuple):
@@ -88,7 +86,7 @@ def _integer_equality(known: tuple[Sign, ...]) -> tuple[Expr, Expr] | None:
     """An integer symbol that `known` fixes in terms of the others, and its value."""
     for expr, op in known:
         if is_linear_integer(expr) and (op == "==" or follows_linearly(known, Sign(-expr, ">="))):
-            for symbol in sorted(expr.free_symbols, key=lambda s: _ELIMINATE_FIRST.index(s.name)):
+            for symbol in sorted(expr.free_symbols, key=variables_first):
                 value = symbol - expr * expr.coeff(symbol)
                 if not value.has(symbol) and is_integer(value):
                     return symbol, value

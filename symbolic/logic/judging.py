@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symbolic.evaluation import evaluator
+from symbolic.formulas.evaluation import evaluator
+from symbolic.formulas.polynomials import expanded, factor_list
+from symbolic.formulas.symbols import Condition, Expr, Parameter
 from symbolic.logic import sympy_judge, z3_judge
 from symbolic.logic.cases import Case, split
 from symbolic.logic.reduction import polynomial_case, relevant, strict_sign
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign, Unsupported, signs
-from symbolic.polynomials import expanded, factor_list
-from symbolic.vocabulary import C_d, Condition, Expr
 
 BOTH: tuple[str, ...] = ("sympy", "z3")
 
@@ -44,7 +44,7 @@ class Bench:
 
     def _case(self, case: Case) -> tuple[str, ...]:
         known, bounds, goal = polynomial_case(case, self.order)
-        for parts in _by_drop_penalty(goal, known):
+        for parts in _by_free_weight(goal, known):
             refuted = []
             for part in parts:
                 core, dropped = self._core(part, known)
@@ -104,20 +104,24 @@ def _identity(left: Expr, right: Expr) -> None:
         raise Unsupported("the judges do not both confirm an identity")
 
 
-def _by_drop_penalty(goal: Sign, known: frozenset[Sign]) -> Iterator[list[Sign]]:
+def _by_free_weight(goal: Sign, known: frozenset[Sign]) -> Iterator[list[Sign]]:
     """Lists of signs that each imply the goal.
 
-    Most goals are c + C_d·d with C_d > 0 free, and then the signs of c and d are easier apart.
+    Many goals are c + t·d for a parameter t of which only t > 0 is known, such as a penalty. The
+    signs of c and d are then easier apart.
     """
-    if goal.op in (">", ">=") and {s for s in known if s.expr.has(C_d)} == {Sign(C_d, ">")}:
-        rest = goal.expr.xreplace({C_d: sp.S.Zero})
-        slope = goal.expr.xreplace({C_d: sp.S.One}) - rest
-        if goal.expr.has(C_d) and not any(expanded([goal.expr - rest - C_d * slope])):
-            _identity(goal.expr, rest + C_d * slope)
+    for t in sorted(goal.expr.atoms(Parameter), key=str) if goal.op in (">", ">=") else ():
+        if {sign for sign in known if sign.expr.has(t)} != {Sign(t, ">")}:
+            continue
+        rest = goal.expr.xreplace({t: sp.S.Zero})
+        slope = goal.expr.xreplace({t: sp.S.One}) - rest
+        if any(expanded([rest])) and not any(expanded([goal.expr - rest - t * slope])):
+            _identity(goal.expr, rest + t * slope)
             yield [Sign(rest, goal.op), Sign(slope, ">=")]
             if goal.op == ">=":
                 return
             yield [Sign(rest, ">="), Sign(slope, ">")]
+            break
     yield [goal]
 
 

@@ -5,27 +5,26 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symbolic.formulas.sums import antidifference, tidy
+from symbolic.formulas.symbols import (
+    Condition,
+    Expr,
+    Named,
+    Parameter,
+    Whole,
+    between,
+    eq,
+    is_integer,
+    spelt_out,
+    unfolded,
+)
+from symbolic.formulas.typeset import text_of
 from symbolic.logic import rules
 from symbolic.logic.cases import outcomes
 from symbolic.logic.judging import BOTH, Bench, cases_of, known_from
 from symbolic.logic.rules import Fact
+from symbolic.logic.step import Step
 from symbolic.logic.z3_judge import excluded
-from symbolic.results import Step
-from symbolic.sums import antidifference, tidy
-from symbolic.typeset import text_of
-from symbolic.vocabulary import (
-    INTEGERS,
-    PARAMETERS,
-    Condition,
-    Expr,
-    Named,
-    R,
-    between,
-    eq,
-    is_integer,
-    rho,
-    unfolded,
-)
 
 
 class Gap(Exception):
@@ -40,22 +39,32 @@ class Theorem:
 
     def at(self, **values: Expr) -> "Theorem":
         """The same for particular values of its variables."""
-        mapping = {sp.Symbol(name): sp.sympify(value) for name, value in values.items()}
+        symbols = sp.Tuple(*self.fact.given, self.fact.claim).atoms(sp.Symbol)
+        mapping = {s: sp.sympify(values[s.name]) for s in symbols if s.name in values}
+        if len(mapping) != len(values):
+            raise Gap(f"it has no variable among {', '.join(values)}")
         for symbol, value in mapping.items():
-            if symbol in PARAMETERS or (symbol in INTEGERS and not is_integer(value)):
+            if isinstance(symbol, Parameter) or (
+                isinstance(symbol, Whole) and not is_integer(value)
+            ):
                 raise Gap(f"{symbol} cannot be set to {value}")
         given = tuple(sp.sympify(c.xreplace(mapping)) for c in self.fact.given)
         return Theorem(Fact(given, self.fact.claim.xreplace(mapping)))
 
 
 class Proof:
-    """`scope` is left out when steps are shown. `lookup` gives another claim's theorems."""
+    """`scope` is left out when steps are shown. `lookup` gives another claim's theorems.
+
+    Sums may hold powers of `base`.
+    """
 
     def __init__(
         self,
         scope: Iterable[Condition] = (),
         lookup: Callable[[str], Sequence[Theorem]] | None = None,
+        base: Expr = sp.S.Half,
     ) -> None:
+        self._base = base
         self.steps: list[Step] = []
         self.established: set[Fact] = set()
         self.uses: list[str] = []
@@ -110,7 +119,7 @@ class Proof:
     def add_up(self, name: str, given: tuple[Condition, ...], total: Expr, *ends: Expr) -> Theorem:
         """The value of a sum whose term has one closed form up to each of `ends`, and after."""
         ((var, low, high),) = total.limits
-        stops, primitives, base = [*map(sp.sympify, ends), high], [], 1 - 1 / R
+        stops, primitives, base = [*map(sp.sympify, ends), high], [], spelt_out(self._base)
         for start, stop in zip([low, *(end + 1 for end in stops)], stops):
             term = Fact(given + between(start, var, stop), eq(unfolded(total.function), sp.Dummy()))
             closed = _closed_form(term)
@@ -118,7 +127,7 @@ class Proof:
         needed, fact = rules.telescoping(given, total, stops, primitives)
         for each in needed:
             self._require(name, each, (), True)
-        neat = Fact(given, eq(total, tidy(fact.claim.rhs, base).xreplace({base: 1 - rho})))
+        neat = Fact(given, eq(total, tidy(fact.claim.rhs, base).xreplace({base: self._base})))
         self._require(name, neat, (Theorem(fact),), False)
         return self._conclude(name, neat, "telescoping")
 

@@ -11,11 +11,11 @@ from itertools import permutations
 
 import sympy as sp
 
+from symbolic.formulas.symbols import Expr, Named, Whole, is_integer
 from symbolic.logic.cases import Case
 from symbolic.logic.rules import power_bounds
 from symbolic.logic.signs import Sign, Unsupported, is_linear_integer
 from symbolic.logic.z3_judge import follows_linearly, solve
-from symbolic.vocabulary import INTEGERS, Expr, Named
 
 Denominator = Counter[Expr]
 
@@ -110,7 +110,8 @@ def _with_unknowns(signs: list[Sign]) -> list[Sign]:
     signs = [sign.replaced(names) for sign in signs]
     for place in range(1, len(signs)):
         expr, op = signs[place]
-        for symbol in sorted(expr.free_symbols - INTEGERS, key=str) if op == "==" else ():
+        reals = (symbol for symbol in expr.free_symbols if not isinstance(symbol, Whole))
+        for symbol in sorted(reals, key=str) if op == "==" else ():
             weight = expr.as_coefficients_dict().get(symbol)
             if weight and not (value := (symbol * weight - expr) / weight).has(symbol):
                 signs = [sign.replaced({symbol: value}) for sign in signs]
@@ -141,6 +142,10 @@ class _Powers:
 
     def rewrite(self, power: Expr) -> Expr:
         base, exponent = sp.cancel(power.base), sp.expand(power.exp)
+        if not is_integer(exponent) and any(c.q != 1 for c in exponent.atoms(sp.Rational)):
+            raise Unsupported(f"the exponent {exponent} is a fraction")
+        if base == 0 and follows_linearly(self.known, Sign(exponent, ">")):
+            return base
         if not self.holds(Sign(power.base, ">")):
             raise Unsupported(f"the base {power.base} may not be positive")
         if not self.holds(Sign(1 - base, ">=")) and self.holds(Sign(base - 1, ">=")):

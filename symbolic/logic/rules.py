@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.vocabulary import PARAMETERS, Condition, Expr, Named, between, eq, is_integer, x
+from symbolic.formulas.symbols import Condition, Expr, Named, Parameter, between, eq, is_integer
 
 TRUSTED = {
     "cases": "A claim holds if it holds in each of a set of cases that covers its scope.",
@@ -46,7 +46,9 @@ def power_bounds(power: Expr, base: Expr, e: Expr, order: int) -> list[Expr]:
 
 def induction(fact: Fact, var: Expr, start: Expr, direction: int) -> tuple[Fact, Fact, list[Fact]]:
     """The base, the step, and the conditions under which these two reach the whole scope."""
-    hidden = var in PARAMETERS and any(part.has(Named) for part in (*fact.given, fact.claim))
+    hidden = isinstance(var, Parameter) and any(
+        part.has(Named) for part in (*fact.given, fact.claim)
+    )
     if hidden or not (is_integer(var) and is_integer(start)) or start.has(var):
         raise ValueError(f"no induction on {var} from {start}")
     later, before = (*fact.given, direction * (var - start) >= 1), {var: var - direction}
@@ -76,6 +78,7 @@ def concavity(
     given: tuple[Condition, ...], g: Expr, var: Expr, low: Expr, high: Expr
 ) -> tuple[list[Fact], Fact]:
     """What must hold for g ≥ 0 from `low` to `high`, and that conclusion."""
+    x = sp.Symbol("x")
     if any(part.has(var, x) for part in (*given, low, high)) or g.has(x, sp.Piecewise, Named):
         raise ValueError(f"no concavity argument for {g}")
     bent = Fact(given + between(low, x, high), sp.diff(g.xreplace({var: x}), x, 2) <= 0)

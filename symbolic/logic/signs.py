@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.vocabulary import Condition, Expr, R, is_integer, rho
+from symbolic.formulas.symbols import Condition, Expr, is_integer, spelt_out
 
 
 class Unsupported(Exception):
@@ -42,7 +42,7 @@ class Sign(NamedTuple):
 
 @lru_cache(maxsize=20_000)
 def signs(condition: Condition) -> tuple[Sign, ...]:
-    """A conjunction of relations as signs, with ρ written as 1/R."""
+    """A conjunction of relations as signs, with aliases spelt out."""
     if condition is sp.true:
         return ()
     if condition is sp.false:
@@ -51,7 +51,7 @@ def signs(condition: Condition) -> tuple[Sign, ...]:
         return tuple(sign for part in condition.args for sign in signs(part))
     if not isinstance(condition, sp.Rel):
         raise Unsupported(str(condition))
-    difference = sp.sympify((condition.lhs - condition.rhs).xreplace({rho: 1 / R}))
+    difference = spelt_out(condition.lhs - condition.rhs)
     if condition.rel_op in ("<", "<="):
         return (Sign(-difference, condition.rel_op.replace("<", ">")),)
     return (Sign(difference, condition.rel_op),)

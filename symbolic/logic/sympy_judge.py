@@ -14,9 +14,9 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array
 from sympy.polys.matrices import DomainMatrix
 
+from symbolic.formulas.polynomials import Polynomial, expanded
+from symbolic.formulas.symbols import Expr
 from symbolic.logic.signs import Sign
-from symbolic.polynomials import Polynomial, expanded
-from symbolic.vocabulary import Expr
 
 MAX_PRODUCTS = 4_000
 

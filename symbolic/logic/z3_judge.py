@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import z3
 
+from symbolic.formulas.symbols import Expr
 from symbolic.logic.signs import Sign, Unsupported, is_linear_integer
-from symbolic.vocabulary import Expr
 
 Point = dict[str, Fraction]
 _OPERATORS = {">": ">", ">=": ">=", "==": "=", "!=": "distinct"}
@@ -29,7 +29,9 @@ def _term(expr: Expr) -> str:
 
 def _script(signs: Iterable[Sign], sort: str) -> str:
     signs = list(signs)
-    names = sorted({symbol.name for sign in signs for symbol in sign.expr.free_symbols})
+    names = sorted(symbol.name for symbol in {s for sign in signs for s in sign.expr.free_symbols})
+    if len(set(names)) < len(names):
+        raise Unsupported("two symbols of different sorts share a name")
     text = [f"(declare-const |{name}| {sort})" for name in names]
     text += sorted(f"(assert ({_OPERATORS[op]} {_term(expr)} 0))" for expr, op in signs)
     return "\n".join(text)

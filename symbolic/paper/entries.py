@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from symbolic.formulas.symbols import Condition
 from symbolic.logic.rules import Fact
 from symbolic.paper.printed import SCOPE, SCOPE_TEXT
-from symbolic.vocabulary import Condition
 
 Work = TypeVar("Work", bound=Callable[..., Any])
 Outcomes = Iterator[bool]

@@ -6,12 +6,12 @@ from fractions import Fraction
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
-from symbolic.evaluation import evaluator
+from symbolic.families.letters import n
+from symbolic.formulas.evaluation import evaluator
 from symbolic.paper import printed
 from symbolic.paper.entries import Counterexample, declare
 from symbolic.paper.fluid_checks import both_sides_of_47, kept, linearised
 from symbolic.paper.instances import Optimum, Queue, System, dot, scenario
-from symbolic.vocabulary import n
 
 Finder = Callable[[], Counterexample]
 

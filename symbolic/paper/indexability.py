@@ -2,12 +2,14 @@
 
 import sympy as sp
 
+from symbolic.families.letters import C_d, L, a, i, j, k, n, rho, w, x
+from symbolic.families.queue import W, idle
+from symbolic.formulas.symbols import between, eq
 from symbolic.logic.proof import Proof
 from symbolic.logic.rules import Fact
 from symbolic.paper import printed
 from symbolic.paper.entries import proved, whenever
 from symbolic.paper.printed import SCOPE_TEXT, line, slope
-from symbolic.vocabulary import C_d, L, W, a, between, eq, i, idle, j, k, n, rho, w, x
 
 ANY_SEQUENCES = "all real sequences a_n and b_n"
 STATE = between(0, n, L)

@@ -8,12 +8,14 @@ from functools import cache
 from importlib import import_module
 from typing import Any, overload
 
-from symbolic.errors import InputError
+from symbolic.families.letters import rho
+from symbolic.formulas.errors import InputError
+from symbolic.formulas.typeset import text_of
 from symbolic.logic.proof import Gap, Proof, Theorem
+from symbolic.logic.step import Step
 from symbolic.paper.entries import ENTRIES, Entry
 from symbolic.paper.printed import SCOPE
-from symbolic.results import Claim, Ledger, Step
-from symbolic.typeset import text_of
+from symbolic.results import Claim, Ledger
 
 for _part in (
     "stationary",
@@ -77,7 +79,7 @@ def _theorems(id: str) -> list[Theorem]:
 
 def assess(entry: Entry) -> Claim:
     """Do the entry's work. If it fails, the claim is not mechanised, whatever it aimed for."""
-    proof, counterexample, failure = Proof(SCOPE, _theorems), None, None
+    proof, counterexample, failure = Proof(SCOPE, _theorems, 1 - rho), None, None
     correction = _claim(entry.correction) if entry.correction else None
     try:
         if entry.aim == "proved":

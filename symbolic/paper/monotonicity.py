@@ -2,11 +2,13 @@
 
 import sympy as sp
 
+from symbolic.families.letters import C_d, L, R, a, k, n, rho, x
+from symbolic.families.queue import W, cost, idle
+from symbolic.formulas.symbols import between, eq, unfolded
 from symbolic.logic.proof import Proof
 from symbolic.logic.rules import Fact
 from symbolic.paper.entries import proved, whenever
 from symbolic.paper.printed import SCOPE, SCOPE_TEXT, f, g, t, v
-from symbolic.vocabulary import C_d, L, R, W, a, between, cost, eq, idle, k, n, rho, unfolded, x
 
 always = whenever()
 BELOW = between(0, n, L - 1)

@@ -2,7 +2,9 @@
 
 import sympy as sp
 
-from symbolic.vocabulary import C_d, Expr, L, Named, R, a, between, cost, idle, rho
+from symbolic.families.letters import C_d, L, R, a, rho
+from symbolic.families.queue import cost, idle
+from symbolic.formulas.symbols import Expr, Named, between
 
 # The paper asks R > L. Everything proved here holds for R = L as well.
 SCOPE = (L >= 1, sp.Le(L, R), R >= 2, a > 0, C_d > 0)

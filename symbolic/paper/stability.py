@@ -6,11 +6,12 @@ diagonal block triangular. Here n is the threshold, and entries are (row i, colu
 
 import sympy as sp
 
+from symbolic.families.letters import L, i, j, n, rho
+from symbolic.formulas.symbols import Condition, Expr, Named, between, eq
 from symbolic.logic.proof import Proof
 from symbolic.logic.rules import Fact
 from symbolic.paper.entries import proved, whenever
 from symbolic.paper.printed import P
-from symbolic.vocabulary import Condition, Expr, L, Named, between, eq, i, j, n, rho
 
 z, s, alpha = sp.symbols("z s alpha")
 SCOPE = "every number of classes, all integers 1 ≤ L ≤ R_k with R_k ≥ 2, and every threshold"

@@ -2,12 +2,14 @@
 
 import sympy as sp
 
+from symbolic.families.letters import A, C_d, L, R, a, i, j, n, rho
+from symbolic.families.queue import cost, idle, u
+from symbolic.formulas.symbols import Expr, between, eq
 from symbolic.logic.proof import Proof, Theorem
 from symbolic.logic.rules import Fact
 from symbolic.paper import printed
 from symbolic.paper.entries import proved, whenever
 from symbolic.paper.printed import SCOPE_TEXT, P
-from symbolic.vocabulary import A, C_d, Expr, L, R, a, between, cost, eq, i, idle, j, n, rho, u
 
 THRESHOLD, FINITE, STATE = between(-1, n, L), between(-1, n, L - 1), between(0, i, L)
 BELOW_FULL = f"{SCOPE_TEXT}; −1 ≤ n ≤ L − 1"

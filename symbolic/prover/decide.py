@@ -1,22 +1,25 @@
 """One claim from question to verdict: look for a counterexample, then for a proof, and repeat."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import sympy as sp
 
-from symbolic.errors import InputError
-from symbolic.evaluation import evaluator
+from symbolic.formulas.errors import InputError
+from symbolic.formulas.evaluation import evaluator
+from symbolic.formulas.symbols import Condition, Expr, eq, unfolded
+from symbolic.formulas.typeset import text_of, values_text
 from symbolic.logic.judging import known_from
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Unsupported
+from symbolic.logic.step import Step
 from symbolic.logic.z3_judge import Point, excluded
-from symbolic.prover.question import Question
+from symbolic.prover.question import Question, claim_of, domain_of
 from symbolic.prover.search import points_near, scattered_points, small_points
 from symbolic.prover.tactics import Search
-from symbolic.results import Decision, Step
-from symbolic.typeset import text_of, values_text
-from symbolic.vocabulary import Condition, Expr, unfolded
+from symbolic.results import Decision
 
 # (seconds for each question to z3, order of the bounds on powers, depth, points to try first)
 ROUNDS = (
@@ -39,16 +42,20 @@ class _Trials:
         self.undefined: tuple[Expr, Point] | None = None
 
     def counterexample(self, points: Iterable[Point]) -> Point | None:
-        claims, given, divisors, _, _ = self.question
+        claim, given, divisors = self.question.claim, self.question.given, self.question.divisors
         for point in points:
             try:
                 if not all(evaluator(condition)(point) for condition in given):
                     continue
-                zero = [divisor for divisor in divisors if evaluator(divisor)(point) == 0]
+                zero = [
+                    base
+                    for base, guard in divisors
+                    if all(evaluator(c)(point) for c in (*guard, eq(base, 0)))
+                ]
                 self.inside = True
                 if zero:
                     self.undefined = self.undefined or (zero[0], point)
-                elif not all(evaluator(claim)(point) for claim in claims):
+                elif not evaluator(claim)(point):
                     return point
             except ArithmeticError:
                 continue
@@ -64,42 +71,92 @@ class _Trials:
         return point
 
 
-def decide(question: Question) -> Decision:
-    _, given, _, names, domain = question
-    contradiction = InputError(
-        f"assume: the assumptions contradict each other or the domain ({domain}), "
-        "so there is nothing to prove; drop one"
-    )
-    if excluded(known_from(given)):
-        raise contradiction
-    trials, plain = _Trials(question), tuple(map(unfolded, given))
-    for seconds, order, depth, count in ROUNDS:
-        if point := trials.counterexample(_points(question, count)):
-            return _refuted(question, trials.simplified(point))
-        search = Search(given, seconds, order)
-        if not trials.inside and _attempt(search, Fact(plain, sp.false), depth) is not None:
-            raise contradiction
-        steps = None if trials.undefined else _proof(question, plain, search, depth)
+class _Case:
+    """One comparison, on which each round tries harder."""
+
+    def __init__(self, question: Question) -> None:
+        self.question, self.trials = question, _Trials(question)
+        self.decision: Decision | None = None
+        if excluded(known_from(question.given)):
+            raise self._empty()
+
+    def _empty(self) -> InputError:
+        question = self.question
+        if question.assumed and not excluded(known_from((*question.standing, *question.ranges))):
+            return InputError(
+                "assume: the assumptions contradict each other or the domain "
+                f"({domain_of([question])}), so there is nothing to prove; drop one"
+            )
+        alone = [
+            c for c in question.calls if excluded(known_from((*question.standing, *c.domain())))
+        ]
+        calls = " and ".join(map(text_of, alone[:1] or question.calls))
+        verb = "is never" if alone else "are never all"
+        return InputError(
+            f"claim: {calls} {verb} within the function's domain; change the argument"
+        )
+
+    def _decide(self, verdict: str, **more: Any) -> None:
+        self.decision = Decision(verdict, self.question.claim, "", **more)
+
+    def _refutes(self, points: Iterable[Point]) -> bool:
+        if (point := self.trials.counterexample(points)) is None:
+            return False
+        point = self.trials.simplified(point)
+        left, right = (_shown(evaluator(side)(point)) for side in self.question.claim.args)
+        self._decide(
+            "refuted",
+            counterexample={name: int(v) if v.denominator == 1 else v for name, v in point.items()},
+            reason=f"In exact arithmetic, the left side is {left} there and the right side is "
+            f"{right}.",
+        )
+        return True
+
+    def attempt(self, seconds: float, order: int, depth: int, count: int) -> None:
+        question, trials = self.question, self.trials
+        if self._refutes(_points(question, count)):
+            return
+        search, given = Search(question.given, seconds, order), tuple(map(unfolded, question.given))
+        if not trials.inside and _attempt(search, Fact(given, sp.false), depth) is not None:
+            raise self._empty()
+        steps = None if trials.undefined else _proof(question, given, search, depth)
         leads = search.bench.leads[:40]
-        if point := trials.counterexample(p for lead in leads for p in points_near(names, *lead)):
-            return _refuted(question, trials.simplified(point))
+        if self._refutes(p for lead in leads for p in points_near(question.names, *lead)):
+            return
         if trials.undefined and count > ROUNDS[0][-1]:
             divisor, point = trials.undefined
             reason = (
                 f"The claim is undefined where {text_of(divisor)} is 0, as at "
                 f"{values_text(point)}. Exclude that with an assumption."
             )
-            return Decision("undecided", question.claim, domain, reason=reason)
-        if steps is not None and trials.inside and not trials.undefined:
-            return Decision("proved", question.claim, domain, steps=tuple(steps))
+            self._decide("undecided", reason=reason)
+        elif steps is not None and trials.inside and not trials.undefined:
+            self._decide("proved", steps=tuple(steps))
+
+
+def decide(questions: list[Question]) -> Decision:
+    cases, claim, domain = list(map(_Case, questions)), claim_of(questions), domain_of(questions)
+    for effort in ROUNDS:
+        for case in cases:
+            if case.decision is None:
+                case.attempt(*effort)
+            if (found := case.decision) is not None and found.verdict == "refuted":
+                part = f"{text_of(found.claim)} fails. " * (len(cases) > 1)
+                return replace(found, claim=claim, domain=domain, reason=f"{part}{found.reason}")
+    decisions = [case.decision for case in cases if case.decision is not None]
+    if [decision.verdict for decision in decisions] == ["proved"] * len(cases):
+        steps = tuple(step for decision in decisions for step in decision.steps)
+        return Decision("proved", claim, domain, steps=steps)
     reason = "No proof and no counterexample was found."
-    if not trials.inside:
+    if not all(case.trials.inside for case in cases):
         reason = "No parameters that satisfy the assumptions were found; they may contradict."
-    return Decision("undecided", question.claim, domain, reason=reason)
+    return Decision(
+        "undecided", claim, domain, reason=next((d.reason for d in decisions if d.reason), reason)
+    )
 
 
 def _points(question: Question, count: int) -> Iterator[Point]:
-    conditions = (*question.given, *question.claims)
+    conditions = (*question.given, question.claim)
     yield from small_points(question.names)
     yield from scattered_points(question.names, conditions, count, fractional=False)
     yield from scattered_points(question.names, conditions, count // 4, fractional=True)
@@ -116,30 +173,22 @@ def _proof(
     question: Question, given: tuple[Condition, ...], search: Search, depth: int
 ) -> list[Step] | None:
     steps: list[Step] = []
-    for divisor in question.divisors:
+    for divisor, guard in question.divisors:
         for relation in (sp.Gt, sp.Lt, sp.Ne):
-            fact = Fact(given, relation(unfolded(divisor), 0, evaluate=False))
+            fact = Fact(given + guard, relation(unfolded(divisor), 0, evaluate=False))
             if (found := _attempt(search, fact, depth)) is not None:
                 break
         else:
             return None
-        given += (fact.claim,)
-        if divisor.has(sp.Function) or relation is sp.Ne:
+        if not guard:
+            given += (fact.claim,)
+        if not guard and (divisor.has(sp.Function) or relation is sp.Ne):
             steps += [*found, Step("A divisor is never 0", relation(divisor, 0, evaluate=False))]
-    for claim in question.claims:
-        goal = sp.Rel(unfolded(claim.lhs - claim.rhs), 0, claim.rel_op, evaluate=False)
-        if (found := _attempt(search, Fact(given, goal), depth)) is None:
-            return None
-        steps += found or [Step("It is one of the assumptions", claim)]
-    return steps
-
-
-def _refuted(question: Question, point: Point) -> Decision:
-    failed = next(claim for claim in question.claims if not evaluator(claim)(point))
-    left, right = (_shown(evaluator(side)(point)) for side in failed.args)
-    values = {name: int(v) if v.denominator == 1 else v for name, v in point.items()}
-    reason = f"In exact arithmetic, the left side is {left} there and the right side is {right}."
-    return Decision("refuted", question.claim, question.domain, values, reason)
+    claim = question.claim
+    goal = sp.Rel(unfolded(claim.lhs - claim.rhs), 0, claim.rel_op, evaluate=False)
+    if (found := _attempt(search, Fact(given, goal), depth)) is None:
+        return None
+    return steps + (found or [Step("It is one of the assumptions", claim)])
 
 
 def _shown(value: Fraction) -> str:

@@ -6,24 +6,27 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.derivation import ARRIVALS, closed_forms
-from symbolic.errors import InputError
-from symbolic.prover.parser import Reader
-from symbolic.prover.question import Question, question_of
+from symbolic.families.letters import C_d, L, R, a, n, p, q
+from symbolic.families.queue import W
+from symbolic.families.queue_forms import ARRIVALS, closed_forms
+from symbolic.formulas.errors import InputError
+from symbolic.formulas.parser import Reader
+from symbolic.formulas.symbols import between
+from symbolic.logic.step import Step
+from symbolic.prover.question import Question, claim_of, domain_of, questions_of
 from symbolic.prover.worker import decide_within
-from symbolic.results import Decision, Derivation, Step
-from symbolic.vocabulary import C_d, L, R, W, a, between, n, p, q
+from symbolic.results import Decision, Derivation
 
 TIME_LIMIT = 15.0
 MAX_PENALTY_DEGREE = 8
 
 
-def _decided(question: Question, time_limit: Any) -> Decision:
+def _decided(questions: list[Question], time_limit: Any) -> Decision:
     if not (isinstance(time_limit, Real) and 0 < float(time_limit) <= 86_400):
         raise InputError(f"time_limit: must be from 0 to 86,400 seconds, not {time_limit}")
     reason = f"No proof and no counterexample was found within {float(time_limit):g} seconds."
-    late = Decision("undecided", question.claim, question.domain, reason=reason)
-    return decide_within(question, float(time_limit)) or late
+    late = Decision("undecided", claim_of(questions), domain_of(questions), reason=reason)
+    return decide_within(questions, float(time_limit)) or late
 
 
 def prove(claim: Any, assume: Any = (), *, time_limit: float = TIME_LIMIT) -> Decision:
@@ -34,7 +37,7 @@ def prove(claim: Any, assume: Any = (), *, time_limit: float = TIME_LIMIT) -> De
     whatever `assume` adds (one condition or a list).
     """
     conditions = assume if isinstance(assume, list | tuple | set) else [assume]
-    return _decided(question_of(claim, () if assume is None else conditions), time_limit)
+    return _decided(questions_of(claim, () if assume is None else conditions), time_limit)
 
 
 def derive(
@@ -48,9 +51,8 @@ def derive(
     law = str(arrivals).lower()
     if law not in ARRIVALS:
         raise InputError(f"arrivals: unknown law {arrivals!r}; use {' or '.join(ARRIVALS)}")
-    reader = Reader({"q": q, "L": L}, {})
-    holding = reader.expression("penalty", penalty)
-    if not all(d.is_Rational for d in reader.divisors) or not holding.is_polynomial(q, L):
+    holding, _, divisors = Reader({"q": q, "L": L}, {}).expression("penalty", penalty)
+    if divisors or not holding.is_polynomial(q, L):
         raise InputError("penalty: must be a polynomial in q, such as q**2")
     if sp.total_degree(holding, q, L) > MAX_PENALTY_DEGREE:
         raise InputError(f"penalty: the degree must be at most {MAX_PENALTY_DEGREE}")
@@ -61,13 +63,15 @@ def derive(
         name, given, limits = "p", (p > 0, p < 1), "integers L ≥ 1, and 0 < p < 1"
     limits += ", a > 0 and C_d > 0"
     rising = Question(
-        claims=(sp.Gt(forms.increment, 0, evaluate=False),),
-        given=(L >= 1, *given, a > 0, C_d > 0, *between(0, n, L - 1)),
+        claim=sp.Gt(forms.increment, 0, evaluate=False),
+        calls=(),
+        assumed=(),
+        standing=(L >= 1, *given, a > 0, C_d > 0, *between(0, n, L - 1)),
         divisors=(),
         names=["L", name, "n", "C_d", "a"],
-        domain=f"{limits}; 0 ≤ n < L",
+        scope=f"{limits}; 0 ≤ n < L",
     )
-    decision = _decided(rising, time_limit)
+    decision = _decided([rising], time_limit)
     return Derivation(
         u=forms.u,
         cost=forms.cost,

@@ -8,13 +8,14 @@ from itertools import product
 
 import sympy as sp
 
-from symbolic.evaluation import evaluator
+from symbolic.families.letters import rho
+from symbolic.formulas.evaluation import evaluator
+from symbolic.formulas.symbols import Condition, Expr
 from symbolic.logic.cases import Case
 from symbolic.logic.signs import signs
 from symbolic.logic.z3_judge import Point
-from symbolic.vocabulary import INTEGERS, Condition, Expr, rho
 
-_WHOLE = {symbol.name for symbol in INTEGERS}
+_WHOLE = {"n", "i", "L", "R"}
 
 
 def _completed(point: Point, names: Iterable[str]) -> Point:

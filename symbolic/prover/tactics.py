@@ -5,15 +5,16 @@ from itertools import combinations
 
 import sympy as sp
 
+from symbolic.families.letters import R, rho
+from symbolic.formulas.sums import tidy
+from symbolic.formulas.symbols import Condition, Expr, Whole, eq, variables_first
+from symbolic.formulas.typeset import text_of
 from symbolic.logic import rules
 from symbolic.logic.judging import Bench, cases_of, known_from
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign, is_linear_integer, signs
+from symbolic.logic.step import Step
 from symbolic.logic.z3_judge import follows_linearly
-from symbolic.results import Step
-from symbolic.sums import tidy
-from symbolic.typeset import text_of
-from symbolic.vocabulary import INTEGERS, Condition, Expr, R, eq, rho
 
 
 class Search:
@@ -121,7 +122,7 @@ def _unsigned_exponents(fact: Fact) -> Iterator[Expr]:
 
 def _edges(fact: Fact) -> Iterator[tuple[Expr, Expr, int]]:
     """(variable, bound, direction) for each linear bound on an integer of the claim."""
-    for var in sorted(fact.claim.free_symbols & INTEGERS, key=lambda s: "nijkALR".index(s.name)):
+    for var in sorted(fact.claim.atoms(Whole), key=lambda s: (s.name != "n", variables_first(s))):
         found = [
             (var, var - expr * expr.coeff(var), int(expr.coeff(var)))
             for expr, op in map(Sign.tightened, known_from(fact.given))

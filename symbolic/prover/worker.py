@@ -10,9 +10,21 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from typing import Any
 
-from symbolic.errors import InputError
+import sympy as sp
+
+from symbolic.formulas.errors import InputError
+
+
+class _Pickler(pickle.Pickler):
+    """SymPy would settle a comparison such as 1 > 2 as it is unpickled."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, sp.Rel | sp.And):
+            return partial(obj.func, evaluate=False), obj.args
+        return NotImplemented
 
 
 class _Worker:
@@ -42,7 +54,7 @@ class _Worker:
             assert self.process.stdout
             pickle.load(self.process.stdout)  # the time that imports take is not the claim's
         assert self.process.stdin and self.process.stdout
-        pickle.dump(question, self.process.stdin)
+        _Pickler(self.process.stdin).dump(question)
         self.process.stdin.flush()
         timer = threading.Timer(seconds, self.process.kill)
         timer.start()
@@ -78,13 +90,14 @@ def _leave_with(parent: int) -> None:
 def _serve() -> None:
     threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
     from symbolic.prover.decide import decide
+    from symbolic.prover.question import claim_of, domain_of
     from symbolic.results import Decision
 
     sys.set_int_max_str_digits(0)
     answer: Any = None
     while True:
         try:
-            pickle.dump(answer, sys.stdout.buffer)
+            _Pickler(sys.stdout.buffer).dump(answer)
             sys.stdout.buffer.flush()
             question = pickle.load(sys.stdin.buffer)
         except (EOFError, BrokenPipeError):
@@ -95,7 +108,7 @@ def _serve() -> None:
             answer = error
         except Exception as error:
             reason = f"The prover could not work with this claim ({type(error).__name__})."
-            answer = Decision("undecided", question.claim, question.domain, reason=reason)
+            answer = Decision("undecided", claim_of(question), domain_of(question), reason=reason)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,14 @@ from itertools import product
 import pytest
 import sympy as sp
 
+from symbolic.families.letters import L, R, j, n, w, x
+from symbolic.families.queue import W
+from symbolic.formulas.symbols import eq
 from symbolic.logic import rules, sympy_judge, z3_judge
 from symbolic.logic.judging import Bench
 from symbolic.logic.proof import Gap, Proof
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign
-from symbolic.vocabulary import L, R, W, eq, j, n, w, x
 
 SQUARE = Fact((x > 1,), x**2 > x)
 

@@ -4,12 +4,13 @@ import pytest
 import sympy as sp
 
 import symbolic
-from symbolic import C_d, L, R, W, a, idle, n, rho
+from symbolic.families.letters import C_d, L, R, a, i, j, n, rho, w, x
+from symbolic.families.queue import W, idle
+from symbolic.formulas.symbols import eq
 from symbolic.logic.rules import TRUSTED, Fact
 from symbolic.paper import instances, printed
 from symbolic.paper.entries import ENTRIES
 from symbolic.paper.ledger import assess
-from symbolic.vocabulary import eq, j, w, x
 
 PROVED = [f"proposition-{k}" for k in (2, 3, 5, 9)] + [f"lemma-{k}" for k in (1, 7, 9, 10)]
 PROVED += ["theorem-1", "theorem-2"] + [f"eq-{k}" for k in (22, 24, *range(77, 83), 101)]
@@ -106,7 +107,7 @@ def test_a_dropped_term_or_a_false_strictness_is_never_proved(id, place, claim):
         ("proposition-2", 0, sp.Le(L, R)),
         ("eq-101", 0, sp.Le(L, R)),
         ("lemma-7", 0, idle(j - 1) < idle(j)),
-        ("lemma-1", 0, sp.Ne(idle(symbolic.i), idle(j))),
+        ("lemma-1", 0, sp.Ne(idle(i), idle(j))),
         ("theorem-1", 1, w < x),
     ],
 )

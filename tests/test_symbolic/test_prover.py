@@ -12,7 +12,7 @@ import symbolic
 from symbolic import C_d, W, a, n, rho
 from symbolic.paper.instances import Queue
 from symbolic.prover import decide
-from symbolic.prover.question import question_of
+from symbolic.prover.question import questions_of
 
 TRUE = """
 W(n+1) - W(n) >= a*rho*C_d
@@ -37,6 +37,11 @@ u(n, L) >= 1 - L*rho
 (1 - rho)^L >= 1/3
 -W(n) <= 0
 cost(n) >= rho*W(n+1)
+2*(L+1) == 2*L+2
+W(n) >= W(n) and 3 > 2
+(L-1)^L >= 0
+(L-1)^n >= 0; n >= 0
+W(n) >= 0 and W(n) > W(n-1)
 """
 FALSE = """
 W(n) > 0
@@ -51,6 +56,11 @@ W(n) > a; C_d == 7; R == 2*L; L > 500
 C_d >= 1
 (1 - rho)^n <= 1
 L < u(R - L, L - n)
+1 > 2
+L + 1 < L
+(L-1)^L > 0
+W(n) > 0 and W(n) > W(n-1)
+0 < W(n) < W(n+1)
 """
 SMALL = [
     {"L": L, "R": R, "C_d": C, "a": 2, "n": level, "i": state}
@@ -142,7 +152,7 @@ def test_generated_claims_are_decided_as_brute_force_has_them(claim):
 
 @pytest.mark.parametrize("line", FALSE.strip().splitlines()[:6])
 def test_the_proof_search_itself_proves_nothing_false(line):
-    question = question_of(line, [])
+    (question,) = questions_of(line, [])
     search = decide.Search(question.given, 0.3, 3)
     assert decide._proof(question, question.given, search, 1) is None
 
@@ -165,8 +175,6 @@ def test_the_answer_states_its_domain():
         ("W(n) > 0", "n > L"),
         ("W(n) > 0", "C_d < 0"),
         ("1 > 2", "W(n) < 0"),
-        ("W(L+1) > 0", []),
-        ("W(-1) > 0", []),
     ],
 )
 def test_contradictory_assumptions_are_an_error_not_a_proof(claim, assume):
@@ -175,7 +183,7 @@ def test_contradictory_assumptions_are_an_error_not_a_proof(claim, assume):
 
 
 @pytest.mark.parametrize(
-    "claim", ["W(n)/W(n) == 1", "W(n+1)/W(n) > 1", "(L - 7777)/(L - 7777) > 0"]
+    "claim", ["W(n)/W(n) == 1", "W(n+1)/W(n) > 1", "(L - 7777)/(L - 7777) > 0", "(L-1)^n >= 0"]
 )
 def test_a_claim_that_divides_by_zero_somewhere_is_not_proved(claim):
     found = symbolic.prove(claim, time_limit=120)
@@ -217,3 +225,17 @@ def test_the_time_limit_is_kept_and_the_next_claim_is_unharmed():
 def test_text_is_parsed_never_evaluated(claim, message):
     with pytest.raises(symbolic.InputError, match=message):
         symbolic.prove(claim)
+
+
+@pytest.mark.parametrize(
+    "claim", ["W(L+1) > 0", "W(-1) > 0", "W(n) < W(n+L+1)", "L > 0 and W(R) > 0"]
+)
+@pytest.mark.parametrize("assume", [[], ["L > 2"]])
+def test_an_argument_outside_its_domain_is_named_and_no_assumption_is_blamed(claim, assume):
+    with pytest.raises(symbolic.InputError, match=r"^claim: W\(.* within the function's domain"):
+        symbolic.prove(claim, assume)
+
+
+def test_a_sympy_float_is_the_decimal_that_it_shows_however_long():
+    assert symbolic.prove(a * sp.Float("0.99999999999999999999", 30) >= a).verdict == "refuted"
+    assert symbolic.prove(sp.Eq(a * 0.1, a / 10, evaluate=False)).verdict == "proved"

@@ -5,20 +5,20 @@ from pathlib import Path
 
 from fluid.view.pages.page import PAPER
 from fluid.view.text.proofs import tally
+from symbolic.formulas.typeset import values_text
 from symbolic.logic.rules import TRUSTED
 from symbolic.paper.entries import ENTRIES
 from symbolic.paper.ledger import verify
 from symbolic.results import Claim
-from symbolic.typeset import values_text
 
 # Where each equation of the paper is computed.
 FUNCTIONS = {
     "(1), (2), (14) to (18)": "fluid.model.queue.Queue",
     "(3)": "fluid.finite.exact_chain.exact",
-    "(4) to (7)": "fluid.control.linear_program.optimal_vertex",
-    "(9)": "fluid.control.duals.duals",
+    "(4) to (7)": "fluid.control.price_search.optimal_vertex",
+    "(9)": "fluid.control.bellman.bellman",
     "(13)": "fluid.index.chain.stationary_laws",
-    "(19), (20), (22) to (25)": "symbolic.derivation.closed_forms",
+    "(19), (20), (22) to (25)": "symbolic.families.queue_forms.closed_forms",
     "(26)": "fluid.index.whittle.whittle_index",
     "(27), Algorithm 1": "fluid.index.closed_form.algorithm_1",
     "Theorem 2": "fluid.index.closed_form.theorem_2",

@@ -73,9 +73,11 @@ def simulation(result: Simulation) -> list[Block]:
 def exact_cost(result: ExactCost) -> list[Block]:
     who = "The optimal policy" if result.policy == "optimal" else f"The policy {result.policy}"
     low, high = result.cost_bounds
+    gap = f"at most {number(result.gap, 2)}" if result.gap_is_upper_bound else number(result.gap, 5)
+    digits = 11 if high - low <= 1e-11 * abs(result.cost) else 9
     lead = (
-        f"{who} costs {number(result.cost, 11)} per user and slot, which is "
-        f"{number(result.gap, 5)} above the bound {number(result.bound, 11)}."
+        f"{who} costs {number(result.cost, digits)} per user and slot, which is "
+        f"{gap} above the bound {number(result.bound, 11)}."
     )
     how = (
         f"{_crowd(result)}: a chain of {result.states:,} states, solved in floating point to "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fluid.model.arm import arm_spec
 from fluid.model.queue import Queue
 from fluid.view.text.blocks import Block, Heading, Text, arithmetic, exactly, notes, number, table
 
@@ -33,7 +34,7 @@ def system(model: System) -> list[Block]:
     def kind(arm: Any) -> str:
         if not isinstance(arm, Queue):
             return "matrices"
-        ((law, value),) = arm._law.spec.items()
+        ((law, value),) = arm_spec(arm)["arrivals"].items()
         law += f" {number(value)}" if not isinstance(value, list) else ""
         return f"queue: arrivals {law}, service {arm.service}, a = {number(arm.a)}"
 

@@ -6,9 +6,16 @@ from collections.abc import Iterable
 import sympy as sp
 
 from fluid.view.text.blocks import Block, Formula, Heading, Table, Text
-from symbolic.results import Claim, Decision, Derivation, Ledger, Step
-from symbolic.typeset import conditions_latex, conditions_text, latex_of, text_of, values_text
-from symbolic.vocabulary import Condition, Expr, eq
+from symbolic.formulas.symbols import Condition, Expr, eq
+from symbolic.formulas.typeset import (
+    conditions_latex,
+    conditions_text,
+    latex_of,
+    text_of,
+    values_text,
+)
+from symbolic.logic.step import Step
+from symbolic.results import Claim, Decision, Derivation, Ledger
 
 _OTHERWISE = "all other cases", r"\text{all other cases}"
 

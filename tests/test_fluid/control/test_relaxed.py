@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 
 import fluid
-from fluid.control.linear_program import optimal_vertex
 
-from support import INDEXABLE, REFERENCE, dense_arm, queue, systems
+from support import INDEXABLE, REFERENCE, dense_arm, highs_cost, queue, systems
 
 
 @pytest.mark.parametrize("name", INDEXABLE)
@@ -39,7 +38,7 @@ def test_an_arm_with_no_index_has_a_bound_and_names_the_alternative():
 @given(systems(least=0))
 def test_the_optimum_equals_the_linear_programs_and_its_reduced_costs_certify_it(system):
     found = fluid.solve(system)
-    assert found.cost == pytest.approx(optimal_vertex(system).cost, abs=1e-7)
+    assert found.cost == pytest.approx(highs_cost(system), abs=1e-7)
     for mass, served, reduced in zip(found.z_star, found.served, found.reduced_costs):
         assert reduced.min() >= 0
         assert (mass - served) @ reduced[:, 0] + served @ reduced[:, 1] == pytest.approx(
@@ -59,15 +58,32 @@ def test_z_star_is_a_fixed_point_that_meets_the_budget(system):
     )
 
 
-def test_a_tie_that_keeps_whittles_policy_from_the_optimum_is_pointed_out():
+def test_tied_states_go_by_the_index_at_a_discount_just_under_1():
     # The index is 0, 6, 6. A channel saves 6 at one packet, but only 2 while full queues go first.
     arm = fluid.Queue(arrivals={"bernoulli": 0.5}, buffer=2, service=1)
     system = fluid.System([arm], 0.05)
-    assert fluid.solve(system).cost == pytest.approx(4 - 6 * 0.05)
-    assert fluid.attractor(system).fixed_point_cost == pytest.approx(4 - 2 * 0.05)
-    for analysis in (fluid.spectrum, fluid.attractor, fluid.trajectory):
-        assert "not the relaxed optimum" in analysis(system).notes[-1]
-        assert not analysis(system, policy="lp-priority").notes
+    for policy in ("whittle", "lp-priority"):
+        assert fluid.attractor(system, policy).fixed_point_cost == pytest.approx(4 - 6 * 0.05)
+    assert fluid.attractor(system, [2, 1, 0]).fixed_point_cost == pytest.approx(4 - 2 * 0.05)
+
+
+OVERLOADED = [
+    (arrivals, buffer, service, alpha)
+    for arrivals in ({"uniform": 3}, {"bernoulli": 0.7}, {"pmf": [0.2, 0.3, 0.5]}, {"uniform": 2})
+    for buffer, service in ((10, 2), (7, 3))
+    for alpha in (0.15, 0.45)
+]
+
+
+@pytest.mark.parametrize(("arrivals", "buffer", "service", "alpha"), OVERLOADED)
+@pytest.mark.parametrize("policy", ["whittle", "lp-priority"])
+def test_an_overloaded_queue_reaches_the_bound_from_both_ends(
+    arrivals, buffer, service, alpha, policy
+):
+    system = fluid.System([fluid.Queue(arrivals=arrivals, buffer=buffer, service=service)], alpha)
+    for start in ("empty", "full"):
+        end = fluid.trajectory(system, start, 1_500, policy=policy).fluid[-60:, 0].mean(axis=0)
+        assert end @ system.classes[0].passive_cost == pytest.approx(highs_cost(system), 2e-3)
 
 
 def test_an_at_most_budget_leaves_harmful_service_unused():
@@ -82,7 +98,7 @@ def test_a_floating_point_system_of_mixed_kinds_agrees_with_the_linear_program()
     system = fluid.System([poisson, dense_arm(30, 1), queue(11, 10)], 0.4)
     found = fluid.solve(system)
     assert (found.exact, found.cost_exact, found.method) == (False, None, "index")
-    assert found.cost == pytest.approx(optimal_vertex(system).cost, 1e-7)
+    assert found.cost == pytest.approx(highs_cost(system), 1e-7)
 
 
 @pytest.mark.parametrize("name", [n for n in REFERENCE if "max_weight_fluid_cost" in REFERENCE[n]])

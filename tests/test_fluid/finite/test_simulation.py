@@ -9,7 +9,7 @@ from fluid.control.policy import resolve
 from fluid.model.system import population
 from fluid.study.ensemble import sample_paths
 
-from support import REFERENCE, fits, queue
+from support import REFERENCE, fits, queue, rare_state_system, slow_system
 
 
 def one_step(system, counts, runs):
@@ -58,7 +58,7 @@ def test_the_intervals_cover_the_exact_cost_and_gap_95_times_in_100(name, users,
 def test_the_reduced_costs_resolve_a_gap_that_the_mean_cannot(biased):
     run = fluid.simulate(fluid.load("fairness"), 1_000, 2 * 10**6, seed=1)
     assert (run.gap == pytest.approx(9.90e-4, 0.01)) != biased
-    assert run.cost_ci[1] - run.cost_ci[0] > 50 * (run.gap_ci[1] - run.gap_ci[0]) or biased
+    assert run.cost_ci == pytest.approx([run.bound + end for end in run.gap_ci], abs=1e-12)
 
 
 def test_a_run_with_few_exits_gives_an_upper_bound():
@@ -75,7 +75,7 @@ def test_a_run_with_few_exits_gives_an_upper_bound():
     assert fluid.simulate(system, 10**9, 2_000, seed=0).gap > 0
 
 
-@pytest.mark.parametrize("policy", ["whittle", "random", "lp-priority", [4, 3, 2]])
+@pytest.mark.parametrize("policy", ["whittle", "random", "lp-priority", [4, 3]])
 def test_an_at_most_budget_agrees_with_the_exact_chain(policy, biased):
     system = fluid.load("machine-repair")
     exact, run = fluid.exact(system, 10, policy), fluid.simulate(system, 10, 400_000, policy, 2)
@@ -145,3 +145,20 @@ def test_a_sample_path_starts_with_the_fluid_and_stays_near_it(biased):
     assert run.sample.shape == run.fluid.shape == (11, 3, 11)
     assert (run.sample[0] == run.fluid[0]).all()
     assert (np.abs(run.sample - run.fluid).max() < 1e-4) != biased
+
+
+def test_the_interval_allows_for_a_rare_costly_state():
+    truth = fluid.exact(system := rare_state_system(), 10).cost
+    runs = [fluid.simulate(system, 10, 20_000, seed=seed).cost_ci for seed in range(100)]
+    assert sum(low <= truth <= high for low, high in runs) >= 88
+
+
+def test_a_warm_up_that_hits_its_cap_is_reported_and_widens_the_interval():
+    with pytest.warns(fluid.ModelWarning, match="cap"):
+        run = fluid.simulate(slow_system(10**5), 1_000, seed=1, start="full")
+    assert run.cost_ci[0] < 0.31 < run.cost  # the long-run cost is near 0.30
+
+
+def test_the_classes_costs_add_up_to_the_whole():
+    run = fluid.simulate(fluid.load("sensors"), 10, 10_000, seed=0)
+    assert sum(c.cost * c.users for c in run.classes) / 10 == pytest.approx(run.cost, 1e-12)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import fluid
 from fluid.index.precise import precise_index
 from fluid.index.rank_one import fast_index
-from fluid.model.arm import tables
+from fluid.model.arm import allowed, tables
 
 from support import (
     INDEXABLE,
@@ -20,14 +20,14 @@ from support import (
     brute_force_resting,
     dense_arm,
     general_queues,
+    in_floats,
     paper_queues,
     queue,
 )
 
 
-def in_floats(arm):
-    keys = ("passive", "active", "passive_cost", "active_cost")
-    return fluid.Arm(**{key: getattr(arm, key) for key in keys})
+def in_doubles(arm, discount):
+    return fast_index(tables(arm, False), allowed(arm), discount, arm.states > 100)
 
 
 @pytest.mark.parametrize("name", INDEXABLE)
@@ -115,8 +115,8 @@ def test_the_index_agrees_with_brute_force_over_all_policies(keys, discount):
 def test_doubles_and_multiple_precision_agree_with_exact_arithmetic(arm):
     exact = fluid.whittle_index(arm)
     expected = pytest.approx(exact.values if exact.indexable else exact.witness, 1e-9, 1e-9)
-    assert precise_index(tables(arm, True), Fraction(1)) == expected
-    assert (quick := fast_index(tables(arm, False), 1.0)) is None or quick == expected
+    assert precise_index(arm, Fraction(1)) == expected
+    assert (quick := in_doubles(arm, 1.0)) is None or quick == expected
 
 
 @given(arm_keys(least=1), st.randoms(use_true_random=False))
@@ -144,7 +144,7 @@ def test_dense_arms_agree_with_markovianbandit(states, discount):
         peer = markovianbandit.restless_bandit_from_P0P1_R0R1(
             arm.passive, arm.active, -arm.passive_cost, -arm.active_cost
         ).whittle_indices(discount=discount)
-    assert fast_index(tables(arm, False), float(discount)) == pytest.approx(peer, abs=1e-10)
+    assert in_doubles(arm, float(discount)) == pytest.approx(peer, abs=1e-10)
 
 
 def test_a_rested_arm_has_its_gittins_index():

@@ -117,6 +117,15 @@ def test_two_stable_fixed_points_are_several(corner, monkeypatch):
 
 
 def test_converging_trajectories_alone_are_not_called_global():
-    found = fluid.attractor(fluid.load("sensors"))
+    found = fluid.attractor(fluid.load("age-of-information"))
     assert (found.verdict, found.certificate) == ("unknown", None)
     assert found.evidence.reached_fixed_point == found.evidence.starts
+
+
+def test_a_certificate_for_another_order_holds_alone_and_says_what_differs():
+    system = fluid.load("two-class")
+    record = fluid.attractor(system, "max-weight")
+    assert fluid.check(record).valid
+    assert not (found := fluid.check(record, system)).valid
+    assert "holds on its own, and is for this model, but for another order" in found.reason
+    assert "another model" in fluid.check(record, fluid.load("fairness")).reason

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fluid
 
-from support import laws, policy_for, queue, systems
+from support import age_arm, laws, policy_for, queue, systems
 
 
 @given(systems(least=0), st.data())
@@ -34,9 +34,13 @@ def test_ties_go_in_class_order_and_empty_cells_are_no_problem():
     assert not chances[:, :10].any()
 
 
-def test_tied_states_of_one_class_go_from_the_higher():
+def test_tied_states_of_one_class_go_by_the_discounted_index_and_then_from_the_higher():
     z = [[0, 0, 0, 0.2, 0.2, 0.1, 0.2], [0.3, 0, 0, 0]]  # states 3 to 6 all have the index 80
-    assert fluid.serve_probabilities(fluid.load("sensors"), z)[0][3:] == pytest.approx([0, 0, 1, 1])
+    assert fluid.serve_probabilities(fluid.load("sensors"), z)[0][3:] == pytest.approx(
+        [1, 0.5, 0, 0]
+    )
+    ages = fluid.System([age_arm(3)], 0.3)  # the last two ages tie at every discount
+    assert fluid.serve_probabilities(ages, [0.2, 0.6, 0.2]) == pytest.approx([0, 1 / 6, 1])
 
 
 def test_floating_point_ties_are_broken_as_exact_ones_are():

@@ -170,3 +170,30 @@ def test_dask_writes_the_same_file_though_a_worker_is_killed(tmp_path, whole):
         fluid.sweep(system, GRID, tmp_path / "b.csv", client=client, **SMALL)
     assert killed
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes() == whole
+
+
+def test_a_lost_scheduler_is_reported_in_one_line(tmp_path):
+    def start(*arguments, **more):
+        return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **more)
+
+    def wait_for(path, text):
+        deadline = time.monotonic() + 120
+        while not (path.exists() and text in path.read_text()):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    place, out = tmp_path / "scheduler.json", tmp_path / "s.csv"
+    options = ["--host", "127.0.0.1", "--port", 0, "--no-dashboard", "--scheduler-file", place]
+    scheduler = start("dask", "scheduler", *options, "--dashboard-address", "127.0.0.1:0")
+    try:
+        wait_for(place, "workers")
+        address = json.loads(place.read_text())["address"]
+        grid = ["--vary", "alpha=0.1,0.2", "--out", out, "--scheduler", address]
+        sweeping = start("fluid", "sweep", "cycle", *grid, stderr=subprocess.PIPE)
+        wait_for(out, "point")
+    finally:
+        scheduler.kill()
+        scheduler.wait()
+    (line,) = sweeping.communicate(timeout=120)[1].decode().splitlines()
+    assert sweeping.returncode == 2
+    assert line.startswith("error: scheduler: the connection to it was lost")

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from symbolic.vocabulary import Condition, Expr, L
+from symbolic.formulas.symbols import Condition, Expr
 
 
 def _positive_first(terms: list[Expr]) -> list[Expr]:
@@ -48,7 +48,11 @@ def _conditions(given: Iterable[Condition], show: Callable[[Expr], str]) -> list
     parts: list[str] = []
     last = None
     for condition in given:
-        if isinstance(condition, sp.Rel) and condition.lhs == L and condition.rhs.free_symbols:
+        if (
+            isinstance(condition, sp.Rel)
+            and str(condition.lhs) == "L"
+            and condition.rhs.free_symbols
+        ):
             condition = condition.reversed
         rising = isinstance(condition, sp.Le | sp.Lt)
         if rising and condition.lhs == last:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.polynomials import factored
-from symbolic.sums import power_terms, summed, tidy
-from symbolic.vocabulary import C_d, Expr, L, R, a, eq, i, j, n, p, q, rho
+from symbolic.families.letters import C_d, L, R, a, i, j, n, p, q, rho
+from symbolic.formulas.polynomials import factored
+from symbolic.formulas.sums import power_terms, summed, tidy
+from symbolic.formulas.symbols import Expr, eq
 
 ARRIVALS = ("uniform", "geometric")
 

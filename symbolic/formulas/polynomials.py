@@ -7,7 +7,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy.polys.rings import PolyRing
 
-from symbolic.vocabulary import Expr
+from symbolic.formulas.symbols import Expr
 
 Polynomial = Any
 

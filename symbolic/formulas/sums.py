@@ -7,8 +7,8 @@ from collections import defaultdict
 
 import sympy as sp
 
-from symbolic.polynomials import factored
-from symbolic.vocabulary import Expr
+from symbolic.formulas.polynomials import factored
+from symbolic.formulas.symbols import Expr
 
 
 def power_terms(expr: Expr, base: Expr) -> dict[Expr, Expr]:

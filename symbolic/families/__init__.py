@@ -1,0 +1,1 @@
+"""Models with symbols in them, and their derivations. The paper's queue is one."""

@@ -1,0 +1,1 @@
+"""Formulas: the one parser of users' text, exact evaluation, normal forms and typesetting."""

@@ -1,0 +1,97 @@
+"""Values of formulas: exact where they are rational, and otherwise MPFR numbers."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import gmpy2
+import sympy as sp
+
+from symbolic.formulas.symbols import Alias, Expr, Named
+
+Values = Mapping[str, Any]
+MAX_BITS = 400_000
+_COMPARE = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+@lru_cache(maxsize=5_000)
+def evaluator(expr: Expr) -> Callable[[Values], Any]:
+    """A function of the symbols' values. It raises `ArithmeticError` where there is no value."""
+    if expr is sp.true or expr is sp.false or expr.is_Rational:
+        constant = Fraction(expr.p, expr.q) if expr.is_Rational else bool(expr)
+        return lambda values: constant
+    if isinstance(expr, Alias):
+        return evaluator(expr.meaning)
+    if expr.is_Symbol:
+        return operator.itemgetter(expr.name)
+    if isinstance(expr, Named):
+        return evaluator(expr.definition())
+    if expr is sp.E:
+        return lambda values: gmpy2.exp(1)
+    if isinstance(expr, sp.Piecewise):
+        pieces = [(evaluator(value), evaluator(when)) for value, when in expr.args]
+        return lambda values: next(value(values) for value, when in pieces if when(values))
+    parts = [evaluator(part) for part in expr.args]
+    if isinstance(expr, sp.Rel) or expr.is_Pow:
+        combine = _power if expr.is_Pow else _COMPARE[expr.rel_op]
+        return lambda values: combine(parts[0](values), parts[1](values))
+    if expr.func in _FOLDS:
+        fold = _FOLDS[expr.func]
+        return lambda values: fold(part(values) for part in parts)
+    if expr.func in _FUNCTIONS:
+        function = _FUNCTIONS[expr.func]
+        return lambda values: function(*(part(values) for part in parts))
+    return _no_value
+
+
+def _no_value(values: Values) -> Any:
+    raise ZeroDivisionError
+
+
+def _product(factors: Iterable[Any]) -> Any:
+    """An exact 0 wins over infinity, so that `inf*(q == 0)` is 0 elsewhere."""
+    factors = list(factors)
+    return Fraction(0) if any(not factor for factor in factors) else math.prod(factors)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if not (isinstance(base, Fraction) and isinstance(exponent, Fraction)):
+        if (base == 0 and exponent < 0) or (base < 0 and exponent % 1):
+            raise ZeroDivisionError
+        return gmpy2.mpfr(base) ** gmpy2.mpfr(exponent)
+    if abs(exponent) * (max(abs(base.numerator), base.denominator).bit_length() - 1) > MAX_BITS:
+        raise OverflowError
+    if exponent.denominator == 1:
+        return base ** int(exponent)
+    if base >= 0 and exponent.denominator < MAX_BITS:
+        roots = [gmpy2.iroot(part, exponent.denominator) for part in base.as_integer_ratio()]
+        if all(whole for _, whole in roots):
+            return Fraction(int(roots[0][0]), int(roots[1][0])) ** exponent.numerator
+    return _power(gmpy2.mpfr(base), exponent)
+
+
+def _log(value: Any) -> Any:
+    if value <= 0:
+        raise ZeroDivisionError
+    return Fraction(0) if value == 1 else gmpy2.log(value)
+
+
+def _exp(value: Any) -> Any:
+    if value > MAX_BITS:
+        raise OverflowError
+    return gmpy2.exp(value) if value else Fraction(1)
+
+
+_FOLDS: dict[Any, Any] = {sp.Add: sum, sp.Mul: _product, sp.And: all, sp.Or: any}
+_FOLDS |= {sp.Min: min, sp.Max: max}
+_FUNCTIONS: dict[Any, Any] = {sp.exp: _exp, sp.log: _log, sp.Not: operator.not_}

@@ -1,0 +1,63 @@
+"""A step of a proof as it is shown, and what all symbolic results share."""
+
+import dataclasses
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symbolic.formulas.symbols import Condition, plain
+from symbolic.formulas.typeset import text_of
+
+
+def _in_plain_symbols(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_in_plain_symbols, value))
+    return plain(value) if isinstance(value, sp.Basic) else value
+
+
+def _json(value: Any) -> Any:
+    if isinstance(value, Result):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: _json(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_json(item) for item in value]
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 else str(value)
+    return sp.sstr(value) if isinstance(value, sp.Basic) else value
+
+
+@dataclass(frozen=True)
+class Result:
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, _in_plain_symbols(getattr(self, field.name)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. Expressions become SymPy text."""
+        return {f.name: _json(getattr(self, f.name)) for f in dataclasses.fields(self)}
+
+
+@dataclass(frozen=True)
+class Step(Result):
+    """One named step: `statement` holds under `given` and the claim's scope.
+
+    `rule` names the trusted rule that was applied, and `judges` who confirmed the algebra.
+    """
+
+    name: str
+    statement: Condition | None = None
+    given: tuple[Condition, ...] = ()
+    rule: str | None = None
+    judges: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        statement = None if self.statement is None else text_of(self.statement)
+        return super().to_dict() | {"statement": statement, "given": list(map(text_of, self.given))}
+
+    @property
+    def authority(self) -> str:
+        parts = [f"rule: {self.rule}" if self.rule else "", " and ".join(self.judges)]
+        return "; ".join(filter(None, parts))

@@ -1,0 +1,52 @@
+"""The 95% intervals cover the exact chain's values at least 92 times in 100. See make coverage."""
+
+import numpy as np
+import pytest
+
+import fluid
+
+from support import rare_state_system, slow_system
+
+SEEDS = 400
+pytestmark = pytest.mark.filterwarnings("ignore::fluid.ModelWarning")
+
+
+def overloaded():
+    return fluid.System([fluid.Queue(arrivals={"uniform": 3}, buffer=6, service=2)], 0.5)
+
+
+def steep():
+    """Age 9 costs 4⁹, and is reached about once in a million slots."""
+    older = np.eye(9, k=1) + np.diag([0] * 8 + [1])
+    served = 0.1 * older + 0.9 * np.eye(1, 9)
+    return fluid.System(
+        [fluid.Arm(passive=older, active=served, cost=4.0 ** np.arange(1, 10))], 0.5
+    )
+
+
+CASES = {
+    "rare state": (rare_state_system(), 10, "whittle", None),
+    "rare state that the policy neglects": (rare_state_system(), 10, [1, 0, 2], None),
+    "rare state, served at random": (rare_state_system(), 10, "random", None),
+    "steep cost": (steep(), 4, "whittle", None),
+    "mixing in 1e3 slots": (slow_system(10**3), 10, "whittle", None),
+    "mixing in 1e4 slots": (slow_system(10**4), 10, "whittle", None),
+    "mixing in 1e5 slots": (slow_system(10**5), 10, "whittle", None),
+    "mixing in 1e5 slots, from full": (slow_system(10**5), 100, "whittle", "full"),
+    "overloaded queue": (overloaded(), 6, "whittle", None),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_intervals_cover(name):
+    system, users, policy, start = CASES[name]
+    truth = fluid.exact(system, users, policy)
+    runs = [
+        fluid.simulate(system, users, 100_000, policy, seed, 1, start=start)
+        for seed in range(SEEDS)
+    ]
+    low, high = np.array([run.cost_ci for run in runs]).T
+    covered = np.mean((low <= truth.cost) & (truth.cost <= high))
+    print(f"{name}: covers {covered:.1%}, median width {np.median(high - low) / truth.cost:.2%}")
+    assert covered >= 0.92
+    assert np.mean([run.gap_ci[0] <= truth.gap <= run.gap_ci[1] for run in runs]) >= 0.92
