@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import fluid
-from fluid.cli.options import Json, Model, Plot, Policy, Seed, Users, option
-from fluid.cli.output import Output, progress
+from fluid.cli.options import FixedSeed, Json, Model, Plot, Policy, Set, Users, option
+from fluid.cli.output import Output, load, progress
 
 Folder = Annotated[str, option("DIR", "Where to write.", "--out")]
 
@@ -19,12 +19,13 @@ def report(
     out: Folder = "report",
     policy: Annotated[str | None, option("P", "whittle, if there is an index.", "--policy")] = None,
     users: Annotated[str | None, option("N", "Users in the sample paths.", "--users")] = None,
-    seed: Seed = "0",
+    seed: FixedSeed = "0",
     browse: Annotated[bool, typer.Option("--open", help="Open it, if there is a screen.")] = False,
+    changes: Set = None,
     as_json: Json = False,
 ) -> None:
     """Write the whole analysis of a model as one HTML page, with its numbers in JSON."""
-    system = fluid.load(model)
+    system = load(model, changes)
     with progress("Writing the report") as bar:
         written = fluid.report(system, out, policy=policy, users=users, seed=seed, progress=bar)
     Output(as_json).emit(written)
@@ -47,15 +48,16 @@ def sweep(
         str, option("T", "Slots to simulate at a point; 0 for none.", "--slots")
     ] = "20000",
     policy: Policy = "whittle",
-    seed: Seed = "0",
+    seed: FixedSeed = "0",
     workers: Annotated[str | None, option("J", "All cores by default.", "--workers")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on Dask.", "--scheduler")] = None,
+    changes: Set = None,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
     """Analyse a grid of models, N or policies into a CSV file."""
     output, grid = Output(as_json, plot=plot), [*vary, *context.args]
-    system = output.load(model)
+    system = output.load(model, changes)
     if plot is not None:
         from fluid.view.plots.sweep import check_drawable
 
@@ -78,7 +80,7 @@ def sweep(
 
 def figures(
     out: Folder = "figures",
-    seed: Seed = "0",
+    seed: FixedSeed = "0",
     quick: Annotated[bool, typer.Option("--quick", help="Short runs, wide intervals.")] = False,
     as_json: Json = False,
 ) -> None:

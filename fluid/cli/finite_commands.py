@@ -3,7 +3,19 @@
 from typing import Annotated
 
 import fluid
-from fluid.cli.options import Json, Latex, Model, Plot, Policy, Seed, Slots, Start, Users, option
+from fluid.cli.options import (
+    Json,
+    Latex,
+    Model,
+    Plot,
+    Policy,
+    Seed,
+    Set,
+    Slots,
+    Start,
+    Users,
+    option,
+)
 from fluid.cli.output import Output, progress
 
 
@@ -15,13 +27,14 @@ def simulate(
     seed: Seed = None,
     threads: Annotated[str | None, option("J", "All cores by default.", "--threads")] = None,
     start: Annotated[str | None, option("empty|full|FILE", "Both by default.", "--start")] = None,
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Estimate a policy's cost with N users, and its gap to the bound."""
     output = Output(as_json, latex, plot)
-    system = output.load(model)
+    system = output.load(model, changes)
     with progress("Simulating") as bar:
         run = fluid.simulate(system, users, slots, policy, seed, threads, start=start, progress=bar)
     output.emit(run)
@@ -31,12 +44,13 @@ def exact(
     model: Model,
     users: Users,
     policy: Annotated[str, option("P", "As for simulate, or optimal.", "--policy")] = "whittle",
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
     """Solve the chain of a few users for a policy's cost, or for the true optimum."""
     output = Output(as_json, latex)
-    output.emit(fluid.exact(output.load(model), users, policy))
+    output.emit(fluid.exact(output.load(model, changes), users, policy))
 
 
 def kurtz(
@@ -50,13 +64,14 @@ def kurtz(
     horizon: Annotated[str, option("T", "Slots until a run is censored.", "--horizon")] = "200",
     policy: Policy = "whittle",
     seed: Seed = None,
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Measure how fast N users approach the fluid trajectory, and how soon they reach z*."""
     output = Output(as_json, latex, plot)
-    system = output.load(model)
+    system = output.load(model, changes)
     with progress("Simulating") as bar:
         result = fluid.kurtz(
             system,
@@ -82,13 +97,14 @@ def users_needed(
     policy: Policy = "whittle",
     slots: Slots = "100000",
     seed: Seed = None,
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Find how many users bring a policy within x% of the bound."""
     output = Output(as_json, latex, plot)
-    system = output.load(model)
+    system = output.load(model, changes)
     with progress("Simulating") as bar:
         result = fluid.users_needed(system, within, policy, slots=slots, seed=seed, progress=bar)
     output.emit(result)

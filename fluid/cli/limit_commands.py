@@ -1,13 +1,13 @@
 """The commands about a model and its fluid limit."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
 import fluid
-from fluid.cli.options import Json, Latex, Model, Plot, Policy, Seed, Start, option
-from fluid.cli.output import Output
+from fluid.cli.options import FixedSeed, Json, Latex, Model, Plot, Policy, Seed, Set, Start, option
+from fluid.cli.output import Output, load
 from fluid.model.errors import choice
 
 
@@ -40,25 +40,29 @@ def index(
     method: Annotated[
         str, option("M", "auto, theorem-2, algorithm-1 or general.", "--method")
     ] = "auto",
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Test indexability, and give Whittle's index of each state."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.whittle_index(output.load(model), discount, method=method))
+    output.emit(
+        fluid.whittle_index(output.load(model, changes), discount, method=cast(Any, method))
+    )
 
 
 def solve(
     model: Model,
     method: Annotated[str, option("M", "auto, or lp for the linear program.", "--method")] = "auto",
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Solve the relaxed problem: the bound, w*, the thresholds and z*."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.solve(output.load(model), method=method))
+    output.emit(fluid.solve(output.load(model, changes), method=cast(Any, method)))
 
 
 def trajectory(
@@ -68,26 +72,28 @@ def trajectory(
     users: Annotated[str | None, option("N", "Also run this many users.", "--users")] = None,
     seed: Seed = None,
     policy: Policy = "whittle",
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Iterate the fluid map, with one run of N users beside it if asked."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.trajectory(output.load(model), start, steps, users, seed, policy))
+    output.emit(fluid.trajectory(output.load(model, changes), start, steps, users, seed, policy))
 
 
 def spectrum(
     model: Model,
     policy: Policy = "whittle",
     floating: Annotated[bool, typer.Option("--float", help="Use floating point.")] = False,
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Give Q, C and the exact eigenvalues and Jordan blocks of Q."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.spectrum(output.load(model), policy, exact=not floating))
+    output.emit(fluid.spectrum(output.load(model, changes), policy, exact=not floating))
 
 
 def attractor(
@@ -96,23 +102,27 @@ def attractor(
     epsilon: Annotated[
         str, option("E", "Bound the steps to come this close.", "--epsilon")
     ] = "1e-6",
-    seed: Seed = "0",
+    seed: FixedSeed = "0",
+    changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Certify that every trajectory reaches z*, or find a cycle or several attractors."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.attractor(output.load(model), policy, epsilon=epsilon, seed=seed))
+    output.emit(fluid.attractor(output.load(model, changes), policy, epsilon=epsilon, seed=seed))
 
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Saved from attractor --json.")],
     model: Annotated[str | None, option("MODEL", "The model it must be for.", "--model")] = None,
     policy: Policy = "whittle",
+    changes: Set = None,
     as_json: Json = False,
 ) -> None:
     """Check a saved certificate of global attraction again, in exact arithmetic."""
-    result = fluid.check(file, None if model is None else fluid.load(model), policy)
+    if changes and model is None:
+        raise fluid.InputError("--set: changes a model, so give --model too")
+    result = fluid.check(file, None if model is None else load(model, changes), policy)
     Output(as_json).emit(result)
     raise typer.Exit(int(not result.valid))

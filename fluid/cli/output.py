@@ -15,6 +15,18 @@ from fluid.view.text.blocks import Block
 Describer = Callable[[Any], list[Block]]
 
 
+def load(model: str, changes: list[str] | None) -> Any:
+    """The system, with each NAME=VALUE of --set in it."""
+    from fluid.files.model_file import load_with
+
+    pairs = [(x.partition("=")[0].strip(), x.partition("=")[2].strip()) for x in changes or ()]
+    if not all(map(all, pairs)):
+        raise InputError("--set: give NAME=VALUE, as in --set p=0.5, once for each parameter")
+    if len(values := dict(pairs)) < len(pairs):
+        raise InputError("--set: a parameter is set twice; keep one")
+    return load_with(model, values)
+
+
 @dataclass
 class Output:
     """The output options, which are checked before any work is done."""
@@ -33,9 +45,9 @@ class Output:
             format_of(as_path("plot", self.plot))
             check_folder(as_path("plot", self.plot).parent)
 
-    def load(self, model: str) -> Any:
+    def load(self, model: str, changes: list[str] | None) -> Any:
         """The system, whose name the JSON will then record."""
-        system = fluid.load(model)
+        system = load(model, changes)
         self.model = system.name
         return system
 

@@ -5,6 +5,7 @@ S(j − 1) < α ≤ S(j), mixing the two stationary laws meets the budget (30), 
 fixed point of the fluid map with cell j served in part.
 """
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -72,6 +73,7 @@ def as_point(
 ) -> FixedPoint:
     kept, zero = problem.arithmetic.kept, problem.alpha * 0
     cost = kept(problem.cost(flow) + problem.common)
+    cost = math.inf if (flow[~problem.allowed] != 0).any() else cost
     return FixedPoint(kept(flow), place, kept(theta + zero), kept(price + zero), cost, singular)
 
 

@@ -90,9 +90,8 @@ def _scores(problem: Relaxation, price: Scalar, dual: Dual, sparing: Array) -> l
         gain = np.where(gain * other <= 0, gain * 0, np.where(abs(gain) < abs(other), gain, other))
     scores = price + gain
     scores[np.abs(scores) <= problem.rounding * abs(price)] *= 0  # all that cancellation leaves
-    kept, (rest, serve) = problem.arithmetic.kept(scores), problem.allowed
-    finite = fractions(kept) if is_exact(kept) else kept
-    return np.where(rest & serve, finite, np.where(serve, np.inf, -np.inf)).tolist()
+    kept = problem.arithmetic.kept(scores)
+    return (fractions(kept) if is_exact(kept) else kept).tolist()
 
 
 def _by_scores(

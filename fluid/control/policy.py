@@ -1,6 +1,7 @@
 """Policies by name, or from a user's own order of cells."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from fluid.files.order import OWN, own_order
 from fluid.model.arm import tables
 from fluid.model.errors import InputError, choice, within
 from fluid.model.linear import fractions
-from fluid.model.system import System, checked
+from fluid.model.system import System, allowed_cells, checked
 
 POLICIES = ("whittle", "max-weight", "fair", "lp-priority", "random")
+PolicyLike = str | os.PathLike[str] | Iterable[Any]  # a name, an order of cells, or its file
 
 
 def policy_name(policy: Any, extra: tuple[str, ...] = ()) -> str:
@@ -41,6 +43,8 @@ def resolve(system: System, policy: Any) -> Policy:
     if name == "lp-priority":
         return lp_priority(system)
     if name == "random":
+        if not allowed_cells(system).all():
+            raise InputError("policy: random would take forbidden actions, at an infinite cost")
         return Policy(name, None)
     if name == "fair":
         raise InputError(

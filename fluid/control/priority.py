@@ -11,7 +11,7 @@ from fluid.index.ties import tie_ranks
 from fluid.index.whittle import whittle_index
 from fluid.model.errors import InputError, shown
 from fluid.model.linear import Array
-from fluid.model.system import System, by_class, memoised, owners
+from fluid.model.system import System, allowed_cells, by_class, memoised, owners
 
 TIE = 1e-11
 
@@ -41,6 +41,10 @@ def ranked(
     Within a class they go by the index at a discount just under 1, if `by_discount`, and then from
     the higher state. Floating-point scores that differ by no more than their accuracy are tied.
     """
+    rest, serve = allowed_cells(system)  # whatever the scores, a forbidden action comes last
+    scores = [
+        x if r and s else math.inf if s else -math.inf for x, r, s in zip(scores, rest, serve)
+    ]
     levels = list(scores) if exact else _levelled(np.array(scores, dtype=float))
     owner, ranks = owners(system), np.zeros(len(levels), dtype=int)
     if by_discount:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from fluid.model.queue import Queue
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import (
     Cell,
+    StateLabels,
     System,
     allowed_cells,
     by_class,
     cells,
     checked,
+    state_labels,
 )
 
 
@@ -46,10 +49,11 @@ class Solution(Result):
     z_star_exact: tuple[Array, ...] | None = field(repr=False)
     served: tuple[Array, ...] = field(repr=False)
     reduced_costs: tuple[Array, ...] = field(repr=False)
+    state_labels: StateLabels = field(repr=False)
     system: System = field(repr=False, metadata=NOT_IN_JSON)
 
 
-def solve(system: System, *, method: str = "auto") -> Solution:
+def solve(system: System, *, method: Literal["auto", "lp"] = "auto") -> Solution:
     """The relaxed optimum, whose cost no policy can beat at any N.
 
     `method` is `lp` for the linear program, or `auto` to go by the index where there is one.
@@ -88,6 +92,7 @@ def solve(system: System, *, method: str = "auto") -> Solution:
         z_star_exact=by_class(system, fractions(point.mass)) if exact else None,
         served=by_class(system, point.served.astype(float)),
         reduced_costs=tuple(part.T for part in by_class(system, reduced)),
+        state_labels=state_labels(system),
         system=system,
     )
 

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from fluid.model.errors import InputError, shown, warn
 from fluid.model.limits import check_size
@@ -47,21 +47,49 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:512]
+        if head.startswith(mark):
+            return encoding
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) // 4 and 0 not in head[1 - offset :: 2]:
-            return data.decode(encoding)
+            return encoding
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if encoding := _marked_encoding(data[:512]):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         if 0 not in data:
             warn("is not UTF-8, so it was read as Windows-1252; check names with accents")
-        stray = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-        return data.decode("utf-8", "surrogateescape").translate(stray)
+        return data.decode("utf-8", "whittle-fluid-1252")
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("whittle-fluid-1252", _as_windows)
+
+
+@contextmanager
+def streaming(path: Path) -> Iterator[TextIO]:
+    """The text of a file of any size, to be read in parts."""
+    check_file(path, 2**62)
+    try:
+        with path.open("rb") as raw:
+            encoding = _marked_encoding(raw.read(512))
+        with path.open(
+            encoding=encoding or "utf-8-sig", errors="strict" if encoding else "whittle-fluid-1252"
+        ) as text:
+            yield text
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"is damaged {error.encoding} text; save it again as UTF-8") from None
 
 
 @contextmanager

@@ -1,117 +1,176 @@
-"""Matrices and lists of numbers from .csv and .npy files."""
+"""Matrices and lists of numbers from files, with the labels of their rows and columns."""
 
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluid.files.disk import check_file
+from fluid.files.archives import ARRAY_FILES, read_array
 from fluid.files.sheet import Row, is_number, is_word, read_rows
 from fluid.model.errors import InputError, shown
-from fluid.model.limits import EXACT_STATES, MAX_DATA_BYTES, MAX_STATES, check_states
+from fluid.model.labels import Labelled, Labels, as_labels, counts, flattened, key_of
+from fluid.model.limits import EXACT_STATES, MAX_STATES, check_size, check_states
 from fluid.model.linear import Array
+from fluid.model.moves import from_moves, move_columns
 from fluid.model.numbers import rational
 
 _SPARE = 20  # rows and columns of titles and labels
+_STATES = re.compile(r"|states?|labels?|index|levels?|q|k|packets|count", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 
 
-def read_npy(path: Path) -> Array:
-    """The array in a .npy file, mapped so that its size can be refused before it is loaded."""
-    check_file(path, MAX_DATA_BYTES)
-    try:
-        array = np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, OSError, EOFError, SyntaxError, OverflowError):
+class _Block(NamedTuple):
+    """Rows of numbers, the cells of the line above them, and the labels beside them."""
+
+    rows: list[Row]
+    heading: list[str]
+    labels: list[str] | None
+
+    def with_first_column_as_labels(self) -> "_Block":
+        labels = [row.cells[0] for row in self.rows]
+        return _Block([Row(line, cells[1:]) for line, cells in self.rows], self.heading, labels)
+
+    def table(self, values: Any) -> Labelled:
+        width, heading = len(self.rows[0].cells), self.heading
+        rows = as_labels(self.labels) if self.labels and len(set(self.labels)) > 1 else None
+        if rows is None:
+            names = heading[len(heading) == width + 1 and self.labels is not None :]
+        elif len(heading) == width + 1:
+            names = heading[1:]
+        else:  # with no corner cell it may be a title, unless it names a state
+            names = heading if {*map(key_of, heading)} & {*map(key_of, rows)} else []
+        columns: Labels | None = as_labels(names) if len(names) == width and all(names) else None
+        return Labelled(values, rows, columns)
+
+
+def read_matrix(path: Path, name: str | None = None) -> Labelled:
+    """A square matrix or a list of moves. Titles are left out."""
+    if path.suffix.lower() in ARRAY_FILES:
+        return Labelled(read_array(path, name))
+    rows = _content(path, name, MAX_STATES**2)
+    if (moves := _moves(rows)) is not None:
+        return moves
+    block = _numeric_block(rows, square=True)
+    height, width = len(block.rows), len(block.rows[0].cells)
+    if height == width + 1 and counts(block.rows[0].cells):
+        block = _Block(block.rows[1:], block.rows[0].cells, None)
+    elif height + 1 == width and block.labels is None:
+        first = [row.cells[0] for row in block.rows]
+        if counts(first) or {*map(key_of, first)} <= {*map(key_of, block.heading)}:
+            block = block.with_first_column_as_labels()
+    if len(block.rows) != len(block.rows[0].cells):
         raise InputError(
-            "is not a whole .npy file of plain numbers (pickled objects are never loaded); "
-            "save a float array with numpy.save"
-        ) from None
-    if array.dtype.kind not in "fiu" or array.ndim == 0:
-        raise InputError(f"holds {array.dtype} of shape {array.shape}; save an array of reals")
-    return array
-
-
-def read_matrix(path: Path) -> Any:
-    """A square matrix. Titles, a header row and a label column are recognised and left out."""
-    if path.suffix.lower() == ".npy":
-        return read_npy(path)
-    rows = _numeric_block(path)
-    width = len(rows[0].cells)
-    numbered_top = _counts_states(rows[0].cells)
-    if len(rows) == width + 1 and numbered_top:
-        rows = rows[1:]
-    elif len(rows) + 1 == width and _counts_states([row.cells[0] for row in rows]):
-        rows = [Row(line, cells[1:]) for line, cells in rows]
-    elif len(rows) != width:
-        raise InputError(
-            f"line {rows[0].line}: {len(rows)} rows of {width} numbers start here; give a square "
-            "matrix, and with decimal commas separate the cells by ; or tabs"
+            f"line {block.rows[0].line}: {height} rows of {width} numbers start here; give a "
+            "square matrix or moves under the header from,to,chance, and with decimal commas "
+            "separate the cells by ; or tabs"
         )
-    check_states(len(rows))
-    if len(rows) > EXACT_STATES:
-        return np.array([_floats(row) for row in rows])
-    return [_numbers(row, probability=True) for row in rows]
+    check_states(len(block.rows))
+    if len(block.rows) > EXACT_STATES:
+        return block.table(np.array([_floats(row) for row in block.rows]))
+    return block.table([_numbers(row, probability=True) for row in block.rows])
 
 
-def read_list(path: Path) -> Any:
-    """One row or one column of numbers."""
-    if path.suffix.lower() == ".npy":
-        return read_npy(path)
-    rows = _numeric_block(path)
-    if len(rows) > 1 and len(rows[0].cells) > 1:
-        raise InputError(
-            f"line {rows[1].line}: a second row of several numbers; keep one row or one column, "
-            "written with decimal points"
-        )
-    return [number for row in rows for number in _numbers(row)]
+def read_list(path: Path, name: str | None = None) -> Labelled:
+    """One row or one column of numbers, or a table of them by state."""
+    if path.suffix.lower() in ARRAY_FILES:
+        return flattened(Labelled(read_array(path, name)))
+    block = _numeric_block(_content(path, name, MAX_STATES + _SPARE), square=False)
+    height, width = len(block.rows), len(block.rows[0].cells)
+    if block.labels is None and min(height, width) > 1:
+        if len(block.heading) == width and _STATES.fullmatch(block.heading[0]):
+            block = block.with_first_column_as_labels()
+        elif width == 2 and len(block.heading) != 2:
+            raise InputError(
+                f"line {block.rows[1].line}: two columns may be a state and its cost, a cost for "
+                "each action, or decimal commas; add the header state,cost or passive,active"
+            )
+    table = block.table([_numbers(row) for row in block.rows])
+    if height == 1 and block.labels is not None:  # the label is the row's own, such as `cost`
+        table = table._replace(rows=None)
+    return flattened(table)
 
 
-def _numeric_block(path: Path) -> list[Row]:
-    rows, heading = (
-        [row for row in read_rows(path, MAX_STATES + _SPARE) if row.has_content()],
-        Row(0, []),
-    )
+def _content(path: Path, name: str | None, most: int) -> list[Row]:
+    rows = [row for row in read_rows(path, most, name) if row.has_content()]
     for row in rows:
         while not row.cells[-1]:
             row.cells.pop()
-    while rows and not any(map(is_number, rows[0].cells[1:] or rows[0].cells)):
-        heading = rows.pop(0)
+        check_size("columns", len(row.cells), MAX_STATES + _SPARE, "use fewer states")
+    return rows
+
+
+def _moves(rows: list[Row]) -> Labelled | None:
+    """Moves under a header such as from,to,chance, or with none if the states are words."""
+    for place, (_, header) in enumerate(rows[:_SPARE]):
+        lead = max(0, len(header) - 3)  # empty columns, or row numbers
+        if not any(header[:lead]) and (order := move_columns(header[lead:])):
+            below = [Row(line, cells[lead:]) for line, cells in rows[place + 1 :]]
+            if not {cells[0].lower() for _, cells in below if cells} >= {
+                x.lower() for x in header[-2:]
+            }:
+                break
+    else:
+        below = [row for row in rows if len(row.cells) > 2 and is_number(row.cells[2])]
+        if not below or not all(len(c) == 3 and is_word(c[0]) and is_word(c[1]) for _, c in below):
+            return None
+        below, order = rows[rows.index(below[0]) :], (0, 1, 2)
+    assert order is not None
+    for line, cells in below or [Row(rows[-1].line + 1, [])]:
+        if len(cells) != 3 or "" in cells:
+            raise InputError(f"line {line}: a move needs three cells: from, to and the chance")
+    return from_moves(
+        (c[order[0]], c[order[1]], rational(f"line {line}", c[order[2]], probability=True))
+        for line, c in below
+    )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_INFINITE.fullmatch(cell))
+
+
+def _numeric_block(rows: list[Row], square: bool) -> _Block:
+    heading: list[str] = []
+    while rows and not any(map(_is_value, rows[0].cells[1:] or rows[0].cells)):
+        heading = rows.pop(0).cells
     if not rows:
         raise InputError("holds no numbers; separate them by commas, semicolons or tabs")
     while not any(row.cells[0] for row in rows):
         rows = [Row(line, cells[1:]) for line, cells in rows]
-    corner, top = rows[0].cells[0], rows[0].cells[1:]
-    if len(rows) > 1 and not is_number(corner) and _counts_states(top):
-        labels = [row.cells[0] for row in rows[1:]]
-        if len(labels) == len(top):
-            _check_same_order(rows[0], labels)
-            rows = [Row(line, cells[1:]) for line, cells in rows[1:]]
-    if len(rows) > 1 and all(is_word(row.cells[-1]) for row in rows):  # labels or remarks, last
-        _check_same_order(heading, [row.cells.pop() for row in rows])
-    if all(row.cells and is_word(row.cells[0]) for row in rows):
-        _check_same_order(heading, [row.cells.pop(0) for row in rows])
-    width = len(rows[-1].cells)
-    if len(rows[0].cells) == width - 1 == len(rows) - 1 and _counts_states(rows[0].cells):
-        del rows[0]  # numbered columns, with no corner cell above the row labels
-    for row in rows:
-        if len(row.cells) != len(rows[0].cells):
-            raise InputError(
-                f"line {row.line}: has {len(row.cells)} cells where line {rows[0].line} has "
-                f"{len(rows[0].cells)}; fill every cell, and with decimal commas separate by ;"
-            )
-    return rows
-
-
-def _check_same_order(heading: Row, labels: list[str]) -> None:
-    columns = [cell for cell in heading.cells if cell in labels][-len(labels) :]
-    if columns != labels and sorted(columns) == sorted(labels):
-        raise InputError(
-            f"line {heading.line}: the columns list the states in another order than the rows; "
-            "sort both alike"
+        heading = heading[heading[:1] == [""] :]
+    block, (corner, *top), below = _Block(rows, heading, None), rows[0].cells, rows[1:]
+    if below and (not corner or is_word(corner)) and all(len(row.cells) == len(top) + 1 for row in below):
+        numbered = all(is_number(row.cells[0]) for row in below)
+        if (
+            len(below) == len(top)
+            if square
+            else not corner or (numbered and _STATES.fullmatch(corner))
+        ):
+            block = _Block(below, [corner, *top], None).with_first_column_as_labels()
+    if below and all(is_word(row.cells[-1]) for row in block.rows):  # labels or remarks, last
+        last = [row.cells.pop() for row in block.rows]
+        block = block._replace(
+            heading=block.heading[: len(block.rows[-1].cells) + (block.labels is not None)]
         )
-
-
-def _counts_states(cells: list[str]) -> bool:
-    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+        if block.labels is None and set(last) & set(block.heading):
+            block = block._replace(labels=last)
+    if block.labels is None and all(row.cells and is_word(row.cells[0]) for row in block.rows):
+        block = block.with_first_column_as_labels()
+    first, *others = block.rows
+    if (
+        others
+        and len(first.cells) == len(others[-1].cells) - 1 == len(others)
+        and counts(first.cells)
+    ):
+        # Numbered columns, with no corner cell above the labels.
+        block = _Block(others, ["", *first.cells], None).with_first_column_as_labels()
+    for row in block.rows:
+        if len(row.cells) != len(block.rows[0].cells) or not row.cells:
+            raise InputError(
+                f"line {row.line}: has {len(row.cells)} cells where line {block.rows[0].line} has "
+                f"{len(block.rows[0].cells)}; fill every cell, and with decimal commas use ;"
+            )
+    return block
 
 
 def _numbers(row: Row, probability: bool = False) -> list[Any]:
@@ -120,7 +179,12 @@ def _numbers(row: Row, probability: bool = False) -> list[Any]:
         raise InputError(
             f"line {row.line}: number {column} is empty in {shown(row.cells)}; write 0"
         )
-    return [rational(f"line {row.line}", cell, probability=probability) for cell in row.cells]
+    return [
+        cell
+        if not probability and _INFINITE.fullmatch(cell)
+        else rational(f"line {row.line}", cell, probability=probability)
+        for cell in row.cells
+    ]
 
 
 def _floats(row: Row) -> Array:

@@ -1,26 +1,35 @@
 """Model files, and the models that come with the package."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fluid.files.disk import as_path
-from fluid.files.document import keyed, read_document
+from fluid.files.document import folded, keyed, read_document
 from fluid.files.matrix_file import read_list, read_matrix
-from fluid.files.trace_file import read_trace
+from fluid.files.trace_file import trace_law
 from fluid.model.arm import Arm
 from fluid.model.arrivals import LAWS
+from fluid.model.costs import ACTIONS, COST_KEYS
 from fluid.model.errors import InputError, shown, unknown, within
-from fluid.model.limits import MAX_CLASSES, check_size
+from fluid.model.limits import MAX_CLASSES, MAX_STATES, check_size
+from fluid.model.numbers import Number, whole
+from fluid.model.parameters import Parameters, held
 from fluid.model.queue import Queue
-from fluid.model.system import System, check_classes
+from fluid.model.rules import by_state, written_out
+from fluid.model.system import System, check_classes, with_source
 from fluid.model.version import check_format
 
 BUNDLED = Path(__file__).with_name("bundled")
 QUEUE_KEYS = ("arrivals", "buffer", "service", "drop_penalty", "weight", "a", "penalty")
-COST_KEYS = ("cost", "passive_cost", "active_cost", "reward", "passive_reward", "active_reward")
-ARM_KEYS = ("passive", "active", *COST_KEYS)
+ARM_KEYS = (*ACTIONS, *COST_KEYS, "last", "labels")
+TOP_KEYS = ("alpha", "budget", "class", "format", "parameters", "assume")
+TRACE_KEYS = ("column", "slot", "counts", "name")
+_FILE_NAME = re.compile(
+    r".*\.(csv|tsv|txt|dat|np[yz]|mat|xls[xm]?|ods|json|pkl|pickle)", re.IGNORECASE
+)
 
 
 def models() -> dict[str, str]:
@@ -28,36 +37,64 @@ def models() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8") for path in sorted(BUNDLED.glob("*.toml"))}
 
 
-def load(model: str | os.PathLike[str]) -> System:
-    """The system in a TOML or JSON file, or the bundled model of that name."""
+def load(model: str | os.PathLike[str], **parameters: Number) -> System:
+    """The system in a TOML or JSON file, or the bundled model of that name.
+
+    Keywords change the values of its `[parameters]`.
+    """
+    return load_with(model, parameters)
+
+
+def load_with(model: str | os.PathLike[str], changes: Mapping[str, Any]) -> System:
     path = as_path("model", model)
     if not os.path.isfile(path) and path.name == str(model) and not path.suffix:
         if path.name.lower() not in models():
             raise unknown("model (no such file)", path.name, models())
         path = BUNDLED / f"{path.name.lower()}.toml"
     with within(str(model)):
-        return from_spec(read_document(path), path.parent, path.stem)
+        return from_spec(read_document(path), path.parent, path.stem, changes)
 
 
-def from_spec(document: Any, folder: Path, name: str) -> System:
+def from_spec(
+    document: Any, folder: Path, name: str, changes: Mapping[str, Any] | None = None
+) -> System:
     """The system for the keys of a model file, whose paths start from `folder`."""
     if isinstance(document, dict):
         for key, value in document.items():
             if key.lower() == "format":  # before the other keys, which a later format may add
                 check_format("model", value)
-    spec = keyed(document, ("alpha", "budget", "class", "format"))
+    spec = keyed(document, TOP_KEYS)
     _require(spec, alpha="alpha = 0.5", **{"class": "a [[class]] table"})
     entries = [spec["class"]] if isinstance(spec["class"], dict) else spec["class"]
     if not isinstance(entries, list) or not entries:
         raise InputError("class: must be one or more [[class]] tables")
     check_size("classes", len(entries), MAX_CLASSES, "merge some")
-    arms = []
+    parameters = _parameters(spec, changes)
+    arms, spec["class"] = [], []
     for number, entry in enumerate(entries, 1):
         names = [v for k, v in entry.items() if k.lower() == "name"] if type(entry) is dict else []
         with within(f"class {shown(names[0])}" if names else f"class number {number}"):
-            arms.append(_arm(entry, folder))
+            spec["class"].append(_with_files_read(entry, folder, parameters))
+            arms.append(_arm(spec["class"][-1], parameters))
         check_classes(arm.states for arm in arms)
-    return System(arms, spec["alpha"], spec.get("budget", "exactly"), name)
+    system = System(
+        arms, parameters.number("alpha", spec["alpha"]), spec.get("budget", "exactly"), name
+    )
+    return with_source(system, spec, {key: held(x) for key, x in parameters.values.items()})
+
+
+def _parameters(spec: dict[str, Any], changes: Mapping[str, Any] | None) -> Parameters:
+    if isinstance(table := spec.get("parameters"), dict) and isinstance(table.get("assume"), list):
+        raise InputError("assume: stands inside [parameters]; move it above that line")
+    parameters, assume = Parameters(table, changes), spec.get("assume", [])
+    if not isinstance(assume, str | list):
+        raise InputError('assume: must be a list of conditions, such as ["0 < p < 1"]')
+    spec |= {
+        "parameters": parameters.given,
+        "assume": [assume] if isinstance(assume, str) else assume,
+    }
+    parameters.check(spec["assume"])
+    return parameters
 
 
 def _require(spec: dict[str, Any], **examples: str) -> None:
@@ -66,21 +103,35 @@ def _require(spec: dict[str, Any], **examples: str) -> None:
             raise InputError(f"{key}: missing; add {example}")
 
 
-def _arm(entry: Any, folder: Path) -> Arm:
+def _with_files_read(entry: Any, folder: Path, parameters: Parameters) -> dict[str, Any]:
     spec = keyed(entry, ("name", "share", *QUEUE_KEYS, *ARM_KEYS))
     of_queue, of_arm = ([key for key in spec if key in keys] for keys in (QUEUE_KEYS, ARM_KEYS))
     if of_queue and of_arm:
         raise InputError(
             f"{of_queue[0]} and {of_arm[0]}: a class is a queue or two matrices; keep one kind"
         )
-    for key in spec.keys() & {"passive", "active", "penalty", *COST_KEYS}:
-        reader = read_matrix if key in ("passive", "active") else read_list
-        spec[key] = _inline_or_file(key, spec[key], folder, reader)
+    for key in [key for key in spec if key in (*ACTIONS, "penalty", *COST_KEYS)]:
+        spec[key] = _inline_or_file(key, spec[key], folder)
     if of_arm:
-        _require(spec, passive="the matrix of a resting user", active="the matrix of a served user")
-        return Arm(**spec)
-    _require(spec, arrivals="arrivals = { uniform = 11 }", buffer="buffer = 10")
-    spec["arrivals"] = _arrivals(spec["arrivals"], folder)
+        _require(spec, passive="the moves of a resting user", active="the moves of a served user")
+    else:
+        _require(spec, arrivals="arrivals = { uniform = 11 }", buffer="buffer = 10")
+        spec["arrivals"] = _arrivals(spec["arrivals"], folder, parameters)
+    return spec
+
+
+def _arm(spec: dict[str, Any], parameters: Parameters) -> Arm:
+    numbers = ("share", "buffer", "service", "drop_penalty", "weight", "a")
+    spec = spec | {key: parameters.number(key, spec[key]) for key in numbers if key in spec}
+    if "arrivals" not in spec:
+        return Arm(**written_out(spec, parameters))
+    spec["arrivals"] = {
+        law: value if law == "trace" else parameters.numbers(f"arrivals.{law}", value)
+        for law, value in spec["arrivals"].items()
+    }
+    if "penalty" in spec:
+        size = whole("buffer", spec["buffer"], 1, MAX_STATES - 1) + 1
+        spec["penalty"] = by_state("penalty", spec["penalty"], size, parameters)
     return Queue(**spec)
 
 
@@ -88,20 +139,42 @@ def _beside(folder: Path, field: str, name: Any) -> Path:
     return folder / as_path(field, name.replace("\\", "/") if isinstance(name, str) else name)
 
 
-def _inline_or_file(field: str, value: Any, folder: Path, read: Callable[[Path], Any]) -> Any:
-    if not isinstance(value, str):
+def _reference(value: Any) -> tuple[Any, str | None] | None:
+    """The file and the name in `{ file = …, name = … }`."""
+    if not (
+        isinstance(value, dict)
+        and any(folded(key) == "file" and isinstance(x, str) for key, x in value.items())
+    ):
+        return None
+    keys = keyed(value, ("file", "name"))
+    return keys["file"], None if keys.get("name") is None else str(keys["name"])
+
+
+def _inline_or_file(field: str, value: Any, folder: Path) -> Any:
+    """Where a formula is allowed too, text names a file if it ends like one, or there is one."""
+    file, name = _reference(value) or (value, None)
+    if not isinstance(file, str):
         return value
-    path = _beside(folder, field, value)
+    path = _beside(folder, field, file)
+    if (
+        file is value
+        and field not in (*ACTIONS, "pmf")
+        and not (_FILE_NAME.fullmatch(file) or os.path.isfile(path))
+    ):
+        return value
     with within(f"{field}: {path}"):
-        return read(path)
+        return (read_matrix if field in ACTIONS else read_list)(path, name)
 
 
-def _arrivals(table: Any, folder: Path) -> dict[str, Any]:
+def _arrivals(table: Any, folder: Path, parameters: Parameters) -> dict[str, Any]:
     with within("arrivals"):
-        spec = keyed(table, (*LAWS, "column"))
-        if isinstance(spec.get("trace"), str):
-            path = _beside(folder, "trace", spec["trace"])
-            spec["trace"] = read_trace(path, spec.pop("column", None))
-        if "pmf" in spec:
-            spec["pmf"] = _inline_or_file("pmf", spec["pmf"], folder, read_list)
+        spec = keyed(table, (*LAWS, *TRACE_KEYS))
+        file, name = _reference(spec.get("trace")) or (spec.get("trace"), spec.get("name"))
+        if isinstance(file, str):
+            del spec["trace"]
+            column, slot, counts, _ = (spec.pop(key, None) for key in TRACE_KEYS)
+            path, slot = _beside(folder, "trace", file), parameters.number("slot", slot)
+            spec |= trace_law(path, column, slot, counts or False, name)
+        elif "pmf" in spec:
+            spec["pmf"] = _inline_or_file("pmf", spec["pmf"], folder)
     return spec

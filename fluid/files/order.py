@@ -9,10 +9,12 @@ import numpy as np
 from fluid.files.disk import as_path
 from fluid.files.document import folded, keyed, read_document
 from fluid.files.sheet import read_rows
-from fluid.model.errors import InputError, shown, unknown, within
+from fluid.model.arm import Arm
+from fluid.model.errors import InputError, shown, unknown, warn, within
+from fluid.model.labels import counts, key_of
 from fluid.model.linear import Array
 from fluid.model.numbers import whole
-from fluid.model.system import Cell, System, cells
+from fluid.model.system import Cell, System, cells, spans
 
 OWN = "order:"
 
@@ -41,9 +43,13 @@ def own_order(system: System, policy: Any) -> Array:
     if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
         raise InputError(f"must be a name or a list of (class, state) pairs, not {shown(items)}")
     position = {cell: c for c, cell in enumerate(cells(system))}
-    order = []
-    for item in items:
-        cell = _cell(system, item)
+    order, pairs = [], [_pair(system, item) for item in items]
+    numbers = {
+        name: iter(_states(name, arm, [state for owner, state in pairs if owner == name]))
+        for name, arm in zip(system.names, system.classes)
+    }
+    for name, _ in pairs:
+        cell = cells(system)[spans(system)[system.names.index(name)].start + next(numbers[name])]
         if cell not in position:
             raise InputError(f"{cell} is listed twice; keep one")
         order.append(position.pop(cell))
@@ -54,12 +60,14 @@ def own_order(system: System, policy: Any) -> Array:
     return np.array(order, dtype=np.int64)
 
 
-def _cell(system: System, item: Any) -> Cell:
+def _pair(system: System, item: Any) -> tuple[str, Any]:
     if isinstance(item, Mapping):
-        keys = keyed(item, ("class", "state"))
-        item = keys.get("class"), keys.get("state")
+        keys = keyed(item, ("class", "state", "label"))
+        item = keys.get("class"), keys.get("label", keys.get("state"))
     elif isinstance(item, str) and ":" in item:
-        item = item.rsplit(":", 1)
+        owners = [name for name in system.names if item.startswith(f"{name}:")]
+        name = max(owners, key=len, default=item.rsplit(":", 1)[0])
+        item = name, item[len(name) + 1 :]
     elif not isinstance(item, list | tuple) and len(system.names) == 1:
         item = system.names[0], item
     if not isinstance(item, list | tuple) or len(item) != 2:
@@ -67,5 +75,36 @@ def _cell(system: System, item: Any) -> Cell:
     name, state = item
     if name not in system.names:
         raise unknown("class", name, system.names)
-    top = system.classes[system.names.index(name)].states - 1
-    return Cell(name, whole(f"state of {name}", state, 0, top))
+    known = isinstance(item, Cell) and 0 <= state < system.classes[system.names.index(name)].states
+    return name, item if known else state
+
+
+def _states(name: str, arm: Arm, given: list[Any]) -> list[int]:
+    """States by their labels, or else by their numbers from 0."""
+    if all(isinstance(state, Cell) for state in given):
+        return [cell.state for cell in given]
+    given, labels = [x.state if isinstance(x, Cell) else x for x in given], arm.labels or ()
+    place = {key_of(label): k for k, label in enumerate(labels)}
+    place = {
+        **place,
+        **{label: k for k, label in enumerate(labels) if isinstance(key_of(label), str)},
+    }
+    by_label = [
+        place.get(str(state).strip(), place.get(key_of(str(state).strip()))) for state in given
+    ]
+    found = [state for state in by_label if state is not None]
+    keys = [key_of(state) for state in given]
+    if len(found) == len(given):
+        both = keys != found and all(key in range(arm.states) for key in keys)
+        if not (both and (counts(labels) or not all(isinstance(state, str) for state in given))):
+            return found
+        warn(f"the states of {name} may be labels or numbers, and were taken as numbers from 0")
+    for state, key, known in zip(given, keys, by_label):
+        if labels and known is None and key not in range(arm.states):
+            raise unknown(f"state of {name}", state, labels)
+    return [
+        known
+        if isinstance(key, str) and known is not None
+        else whole(f"state of {name}", state, 0, arm.states - 1)
+        for state, key, known in zip(given, keys, by_label)
+    ]

@@ -1,16 +1,18 @@
 """Delimited text as spreadsheets and people save it, split into rows of cells."""
 
 import csv
-import io
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from fluid.files.archives import WORKBOOKS, check_unnamed, sheet_rows
 from fluid.files.disk import read_text
 from fluid.model.errors import InputError
 from fluid.model.limits import MAX_DATA_BYTES, check_size
 from fluid.model.numbers import parse
 
+_DECLARED = re.compile(r'"?sep=(.)"?\n?', re.IGNORECASE)
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|na|n/a|null|none|#\S+[!?]|#n/a", re.IGNORECASE)
 
 
@@ -32,27 +34,41 @@ def is_word(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and not (is_number(cell) or _MISSING.fullmatch(cell))
 
 
-def read_rows(path: Path, most: int | None = None) -> list[Row]:
+def read_rows(path: Path, most: int | None = None, name: str | None = None) -> list[Row]:
     """Every row, with trimmed cells, and at most `most` each way. A blank line has no cells."""
-    text = read_text(path, MAX_DATA_BYTES)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
-        text = text[declared.end() - 1 :]
-    separator = declared[1] if declared else _separator(text)
-    if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, filled = [], 0
+    if path.suffix.lower() in WORKBOOKS:
+        rows: Iterable[Row] = (Row(*each) for each in enumerate(sheet_rows(path, name), 1))
+    else:
+        check_unnamed(name)
+        text = read_text(path, MAX_DATA_BYTES)
+        rows = split(text.split("\n"), separator_of(text))
+    found, filled = [], 0
+    for row in rows:
+        found.append(row)
+        filled += any(row.cells)
+        if most is not None:
+            check_size("rows or columns", max(filled, len(row.cells)), most, "use fewer states")
+    return found
+
+
+def split(lines: list[str], separator: str, before: int = 0) -> Iterator[Row]:
+    """The rows of some lines, which have `before` lines above them."""
+    blank = {i for i, line in enumerate(lines, 1) if not line.strip() or _DECLARED.fullmatch(line)}
+    trimmed = (
+        (line.strip(" \n") if separator == " " else line.rstrip("\n")) + "\n" for line in lines
+    )
+    reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            rows.append(Row(reader.line_num, [cell.strip() for cell in cells]))
-            filled += any(cells)
-            if most is not None:
-                check_size("rows or columns", max(filled, len(cells)), most, "use fewer states")
+            line = reader.line_num
+            yield Row(before + line, [] if line in blank else [cell.strip() for cell in cells])
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}; check the quotes") from None
-    blank = {i for i, line in enumerate(text.split("\n"), 1) if not line.strip()}
-    return [Row(row.line, []) if row.line in blank else row for row in rows]
+        raise InputError(f"line {before + reader.line_num}: {error}; check the quotes") from None
+
+
+def separator_of(text: str) -> str:
+    declared = _DECLARED.fullmatch(text[:12].split("\n")[0])
+    return declared[1] if declared else _separator(text)
 
 
 def _separator(text: str) -> str:

@@ -6,16 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from fluid.files.archives import ARRAY_FILES, read_array
 from fluid.files.disk import as_path
 from fluid.files.document import read_document
-from fluid.files.matrix_file import read_npy
-from fluid.files.sheet import is_number, read_rows
-from fluid.model.arm import unit
-from fluid.model.arrays import SILENT, TOLERATED, exact_vector
+from fluid.files.sheet import Row, is_number, read_rows
+from fluid.model.arm import Arm, Table, unit
+from fluid.model.arrays import SILENT, TOLERATED, exact_vector, not_negative
 from fluid.model.errors import InputError, shown, unknown, warn, within
+from fluid.model.labels import (
+    Labelled,
+    aligned_list,
+    as_labels,
+    counts,
+    flattened,
+    key_of,
+    labelled,
+    listed,
+)
 from fluid.model.linear import Array, fractions, scalar
+from fluid.model.numbers import parse
 from fluid.model.system import Population, System, by_class, largest_remainder, spans
 
+Start = str | os.PathLike[str] | Table
 NAMED = {"empty": 0, "full": -1}
 
 
@@ -35,35 +47,90 @@ def start_state(system: System, start: Any) -> Array:
     with within(f"start: {path}"):
         if path.suffix.lower() in (".json", ".toml"):
             return _from_masses(system, read_document(path))
-        if path.suffix.lower() == ".npy":
-            return _from_masses(system, read_npy(path))
+        if path.suffix.lower() in ARRAY_FILES:
+            return _from_masses(system, read_array(path, None))
         return _from_masses(system, _from_sheet(system, read_rows(path)))
 
 
-def _from_sheet(system: System, rows: list[Any]) -> Any:
-    """One row for each class, in order or labelled with its name."""
+def _from_sheet(system: System, rows: list[Row]) -> Any:
+    """One row for each class, in order or labelled with its name. A header may name the states."""
     table: list[list[str]] = []
+    header: list[str] = []
+    states = {key_of(label) for arm in system.classes for label in arm.labels or ()}
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
+        named = bool(cells) and not is_number(cells[0]) and cells[0] not in system.names
         numbered = cells[1:] == [str(i) for i in range(len(cells) - 1)]
-        header = not table and numbered and cells and not is_number(cells[0])
-        if any(map(is_number, cells[1:] or cells)) and not (
-            header and cells[0] not in system.names
-        ):
+        heads = (
+            named
+            and key_of(cells[0]) not in states
+            and (numbered or {*map(key_of, cells[1:])} <= states)
+        )
+        if any(map(is_number, cells[1:] or cells)) and not (heads and not table):
             table.append(cells)
-    if table and not any(is_number(cells[0]) for cells in table):
-        named = {cells[0]: cells[1:] for cells in table}
-        return named if len(named) == len(table) else []
-    return table
+        elif cells and not table:
+            header = cells
+    by_name = bool(table) and not any(is_number(cells[0]) for cells in table)
+    if len(system.classes) == 1 and len(table) > 1 and {len(cells) for cells in table} == {2}:
+        return [Labelled([cells[1] for cells in table], as_labels(cells[0] for cells in table))]
+    masses: list[Any] = [cells[by_name:] for cells in table]
+    if states & {*map(key_of, header)}:
+        names = as_labels(header[by_name and key_of(header[0]) not in states :])
+        filled = [[(name, x) for name, x in zip(names, row) if x] for row in masses]
+        if all(len(row) <= len(names) for row in masses):
+            masses = [
+                Labelled([x for _, x in row], tuple(name for name, _ in row)) for row in filled
+            ]
+    if not by_name:
+        return masses
+    found = dict(zip((cells[0] for cells in table), masses))
+    return found if len(found) == len(table) else []
+
+
+def _of_class(name: str, arm: Arm, given: Any) -> Any:
+    """Masses by position. Where states are named, one that is left out has none."""
+    table = flattened(labelled(given))
+    if table.rows is None or (len(table.rows) == arm.states and not isinstance(given, Mapping)):
+        return aligned_list(name, table, arm.labels, arm.states)
+    labels = arm.labels or as_labels(range(arm.states))
+    place = {key_of(label): k for k, label in enumerate(labels)}
+    masses: list[Any] = [0] * arm.states
+    if len({*map(key_of, table.rows)}) < len(table.rows):
+        raise InputError(f"{name}: a state is listed twice; keep one")
+    for label, mass in zip(table.rows, table.values):
+        if key_of(label) in place:
+            masses[place[key_of(label)]] = mass
+        elif mass == mass and parse(str(mass)) != 0:  # another class's column may hold 0 or NaN
+            raise InputError(
+                f"{name}: has no state {shown(label)}; its states are {listed(labels)}"
+            )
+    return masses
 
 
 def _from_masses(system: System, masses: Any) -> Array:
     count, size = len(system.classes), spans(system)[-1].stop
+    if hasattr(masses, "to_numpy"):
+        values, names, columns = flattened(labelled(masses)) if count == 1 else labelled(masses)
+        if columns is None:
+            masses = [Labelled(values, names)] if count == 1 else values
+        else:
+            if set(columns) == set(system.names):
+                values, names, columns = values.T, columns, names
+            masses = [Labelled(row, columns) for row in values]
+            masses = masses if names is None or counts(names) else dict(zip(names, masses))
+    if (
+        isinstance(masses, Mapping)
+        and count == 1
+        and not any(np.iterable(x) and not isinstance(x, str) for x in masses.values())
+    ):
+        masses = [masses]
     if isinstance(masses, Mapping):
         for name in masses.keys() - system.names:
             raise unknown("class", name, system.names)
         masses = [masses[name] for name in system.names if name in masses]
+    if isinstance(masses, np.ndarray) and masses.shape in ((size, 1), (1, size)):
+        masses = masses.ravel()
     if not np.iterable(masses):
         raise InputError(f"must be empty, full, a file or lists of masses, not {shown(masses)}")
     masses = list(masses[: size + 1] if isinstance(masses, np.ndarray) else masses)
@@ -73,8 +140,8 @@ def _from_masses(system: System, masses: Any) -> Array:
         raise InputError(f"give one list of masses for each of the {count} classes")
     rows = []
     for name, arm, values in zip(system.names, system.classes, masses):
-        row = exact_vector(name, values, probability=True)
-        if len(row) != arm.states or row.min() < 0 or row.sum() == 0:
+        row = not_negative(name, exact_vector(name, _of_class(name, arm, values), probability=True))
+        if len(row) != arm.states or row.sum() == 0:
             raise InputError(f"{name}: give {arm.states} masses of 0 or more, one for each state")
         rows.append(row)
     sums = np.array([float(row.sum()) for row in rows])

@@ -61,13 +61,15 @@ class Averages:
         self._missed, self._near = _rare_flow(crowd, policy, totals.sum(axis=0), self._seen)
         self.has_rare_states = False
 
-    def _estimate(self, weights: Array, unseen: float = 0.0) -> Estimate:
+    def _estimate(self, weights: Array, unseen: float = 0.0, bursty: bool = False) -> Estimate:
         """The long-run mean of the flow times `weights`."""
-        mean, ends = mean_interval(np.tensordot(self.shares, weights), self._lengths, unseen)
+        mean, ends = mean_interval(
+            np.tensordot(self.shares, weights), self._lengths, unseen, bursty
+        )
         found, extra = Estimate(mean, *ends), float((self._missed * weights).sum())
         half = (ends[1] - ends[0]) / 2
         if abs(extra) > half / 4:
-            self.has_rare_states |= abs(extra) > half
+            self.has_rare_states |= bool(abs(extra) > half)
             found = found.reaching(mean + 2 * extra + np.sign(extra) * half)
         rivals = [float((flow * weights).sum()) for flow in self.rivals]
         return found.reaching(mean, *(x + side * half for x in rivals for side in (-1, 1)))
@@ -84,7 +86,7 @@ class Averages:
 
     def gap(self, exits: Array) -> tuple[Estimate, bool]:
         """The gap, and whether so few slots left the optimum that only its upper end counts."""
-        found = self._estimate(self._reduced + self._idling())
+        found = self._estimate(self._reduced + self._idling(), bursty=True)
         found = Estimate(*(max(0.0, x) for x in found))
         if exits.sum() >= min(ENOUGH_EVENTS, self._lengths.sum()) and (exits == 0).mean() <= 0.5:
             return found, False

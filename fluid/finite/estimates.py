@@ -20,18 +20,24 @@ def chosen_seed(seed: Any) -> int:
 
 
 def mean_interval(
-    values: Array, weights: Array | None = None, unseen: float = 0.0
+    values: Array, weights: Array | None = None, unseen: float = 0.0, bursty: bool = False
 ) -> tuple[float, Interval]:
-    """The mean of independent replications, with Student's interval.
+    """The mean of independent replications, with Student's interval and Edgeworth's term for skew.
 
-    If most of them are equal, their spread says nothing of rare events. The interval then reaches
+    `bursty` values are ≥ 0 and at least as skewed as a gamma law, which few samples fail to show.
+    If most values are equal, their spread says nothing of rare events. The interval then reaches
     at least `unseen` to each side.
     """
-    mean = float(np.average(values, weights=weights))
-    half = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
+    mean, spread = float(np.average(values, weights=weights)), float(values.std(ddof=1))
+    t, root = float(stdtrit(len(values) - 1, 0.975)), math.sqrt(len(values))
+    half, lean = t * spread / root, 0.0
+    if spread > 0:
+        skew = float((((values - mean) / spread) ** 3).mean())
+        skew = max(skew, 2 * spread / mean) if bursty and mean > 0 else skew
+        lean = skew * (2 * t**2 + 1) / (6 * root) * spread / root
     if np.isclose(values, np.median(values), rtol=1e-13, atol=0).mean() > 0.5:
         half = max(half, unseen)
-    return mean, (mean - half, mean + half)
+    return mean, (mean - half + min(lean, 0), mean + half + max(lean, 0))
 
 
 def proportion_interval(hits: int, trials: int) -> Interval:

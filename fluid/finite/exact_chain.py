@@ -1,16 +1,16 @@
 """A policy's long-run cost with N users, and the true optimum (3), without sampling."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fluid.control.optimum import optimum
-from fluid.control.policy import policy_name, resolve
+from fluid.control.policy import PolicyLike, policy_name, resolve
 from fluid.finite.count_chain import CountChain
 from fluid.finite.long_run import Bracket, long_run
 from fluid.model.accuracy import ROUNDING, accurate
 from fluid.model.errors import InputError
+from fluid.model.numbers import Number
 from fluid.model.result import Interval, Result
 from fluid.model.system import System, checked, own_costs, population
 
@@ -39,7 +39,7 @@ class ExactCost(Result):
     exact: bool
 
 
-def exact(system: System, users: Any, policy: Any = "whittle") -> ExactCost:
+def exact(system: System, users: Number, policy: PolicyLike = "whittle") -> ExactCost:
     """Solve the chain on counts. `policy` may also be `optimal`."""
     order = None if policy_name(policy, ("optimal",)) == "optimal" else resolve(system, policy)
     crowd = population(checked(system), users)

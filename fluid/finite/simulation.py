@@ -7,9 +7,9 @@ import numpy as np
 from loky import cpu_count
 
 from fluid.control.optimum import optimum, rest_point
-from fluid.control.policy import policy_name, resolve
+from fluid.control.policy import PolicyLike, policy_name, resolve
 from fluid.control.priority import Policy
-from fluid.files.start import start_counts
+from fluid.files.start import Start, start_counts
 from fluid.finite.averages import Averages
 from fluid.finite.estimates import chosen_seed, groups_differ
 from fluid.finite.replications import Run, replicate
@@ -17,7 +17,7 @@ from fluid.finite.warm_up import WarmUp, warm_up
 from fluid.model.errors import InputError, warn
 from fluid.model.limits import check_size
 from fluid.model.linear import Array
-from fluid.model.numbers import whole
+from fluid.model.numbers import Number, whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
 from fluid.model.system import (
     Population,
@@ -81,13 +81,13 @@ class Simulation(Result):
 
 def simulate(
     system: System,
-    users: Any,
-    slots: Any = 100_000,
-    policy: Any = "whittle",
-    seed: Any = None,
-    threads: Any = None,
+    users: Number,
+    slots: Number = 100_000,
+    policy: PolicyLike = "whittle",
+    seed: Number | None = None,
+    threads: Number | None = None,
     *,
-    start: Any = None,
+    start: Start | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Measure `slots` slots, split among independent replications that each warm up first.

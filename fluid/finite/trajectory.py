@@ -6,18 +6,27 @@ from typing import Any
 import numpy as np
 
 from fluid.control.optimum import rest_point
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
-from fluid.files.start import NAMED, start_counts, start_state
-from fluid.limit.fluid_map import orbit
+from fluid.files.start import NAMED, Start, start_counts, start_state
+from fluid.limit.fluid_map import orbit, served_mass
 from fluid.limit.gaussian import along
 from fluid.limit.linearisation import shortfall
 from fluid.limit.spectrum import radius
 from fluid.model.limits import MAX_PATH_VALUES, check_size
 from fluid.model.linear import Array
-from fluid.model.numbers import whole
+from fluid.model.numbers import Number, whole
 from fluid.model.result import NOT_IN_JSON, Result
-from fluid.model.system import System, by_class, population, spans
+from fluid.model.system import (
+    StateLabels,
+    System,
+    allowed_cells,
+    by_class,
+    cells,
+    population,
+    spans,
+    state_labels,
+)
 
 Path = Any  # [t][class][state]: one array, or nested tuples if the classes differ in size
 MAX_BAND_WORK = 2e11
@@ -48,16 +57,17 @@ class Trajectory(Result):
     z_star: tuple[Array, ...] = field(repr=False)
     distance: Array = field(repr=False)
     sample_distance: Array | None = field(repr=False)
+    state_labels: StateLabels = field(repr=False)
     system: System = field(repr=False, metadata=NOT_IN_JSON)
 
 
 def trajectory(
     system: System,
-    start: Any = "empty",
-    steps: Any = 20,
-    users: Any = None,
-    seed: Any = None,
-    policy: Any = "whittle",
+    start: Start = "empty",
+    steps: Number = 20,
+    users: Number | None = None,
+    seed: Number | None = None,
+    policy: PolicyLike = "whittle",
 ) -> Trajectory:
     """Iterate F from `start`: `empty`, `full`, a file, or one list of masses for each class."""
     order = resolve(system, policy)
@@ -93,15 +103,28 @@ def trajectory(
         seed=seed,
         rate=rate,
         exact=False,
-        notes=(*notes, *shortfall(system, order, point)),
+        notes=(*notes, *shortfall(system, order, point), *_forbidden(system, order, path)),
         fluid=_nested(system, path),
         sample=_nested(system, sample),
         std=_nested(system, std),
         z_star=by_class(system, z_star),
         distance=np.linalg.norm(path - z_star, axis=1),
         sample_distance=None if sample is None else np.linalg.norm(sample - z_star, axis=1),
+        state_labels=state_labels(system),
         system=system,
     )
+
+
+def _forbidden(system: System, policy: Policy, path: Array) -> list[str]:
+    if allowed_cells(system).all():
+        return []
+    served = served_mass(system, policy, path)
+    taken = (np.stack([path - served, served], axis=1) > 1e-12) & ~allowed_cells(system)
+    return [
+        f"At slot {t} the budget would {('rest', 'serve')[action]} {cells(system)[cell]}, which is "
+        "forbidden. Those users take the other action."
+        for t, action, cell in np.argwhere(taken)[:1]
+    ]
 
 
 def _band(

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from fluid.control.optimum import optimum, rest_point
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.limit.checker import check
 from fluid.limit.contraction import MAX_DIMENSION, Certificate, proposals, steps_to_reach
 from fluid.limit.linearisation import shortfall
 from fluid.limit.orbits import Orbit, confirmed, limit_orbits, spread_starts
 from fluid.limit.spectrum import check_dimension
 from fluid.model.linear import Array
-from fluid.model.numbers import proportion, whole
+from fluid.model.numbers import Number, proportion, whole
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import System, by_class
 
@@ -54,7 +54,7 @@ class Attractor(Result):
 
 
 def attractor(
-    system: System, policy: Any = "whittle", *, epsilon: Any = 1e-6, seed: Any = 0
+    system: System, policy: PolicyLike = "whittle", *, epsilon: Number = 1e-6, seed: Number = 0
 ) -> Attractor:
     """Look for a certificate of global attraction, and failing that for cycles or rivals to z*."""
     order = resolve(system, policy)

@@ -14,7 +14,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpz_mat
 
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.files.disk import as_path
 from fluid.files.document import read_document
 from fluid.limit.contraction import MAX_DIMENSION, MAX_STEPS, MAX_WORK, dynamics
@@ -43,7 +43,11 @@ class Check(Result):
         return self.valid
 
 
-def check(certificate: Any, system: System | None = None, policy: Any = "whittle") -> Check:
+def check(
+    certificate: Result | Mapping[str, Any] | str | os.PathLike[str],
+    system: System | None = None,
+    policy: PolicyLike = "whittle",
+) -> Check:
     """Check a certificate again: an `attractor` result, its JSON, or a file that holds the JSON.
 
     With a `system`, the certificate must also be one for that system under `policy`.

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
-from fluid.model.arm import tables
+from fluid.model.arm import Table, tables
 from fluid.model.errors import InputError
 from fluid.model.linear import Array, array_of, fractions, is_exact, scalar
 from fluid.model.system import System, by_class, spans
@@ -57,7 +57,7 @@ def marginal_place(system: System, policy: Policy, z: Array) -> Array:
     return (np.cumsum(z[..., policy.order], axis=-1) < alpha).sum(axis=-1)
 
 
-def step(system: System, z: Any, policy: Any = "whittle") -> Any:
+def step(system: System, z: Table, policy: PolicyLike = "whittle") -> Any:
     """F(z), in the shape of `z`.
 
     `z` is one array for each class, or flat over all cells; either may have leading axes for a
@@ -68,7 +68,7 @@ def step(system: System, z: Any, policy: Any = "whittle") -> Any:
     return restore(advance(system, order, flat))
 
 
-def serve_probabilities(system: System, z: Any, policy: Any = "whittle") -> Any:
+def serve_probabilities(system: System, z: Table, policy: PolicyLike = "whittle") -> Any:
     """p of (33), in the shape of `z`. At an empty cell it is what one user there would get."""
     order = resolve(system, policy)
     flat, restore = _flattened(system, z)

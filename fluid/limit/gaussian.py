@@ -1,18 +1,18 @@
 """The Gaussian correction: √N (Z^N − z) is close to normal, with Σ' = Q Σ Qᵀ + Γ(z)."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from fluid.control.optimum import rest_point
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
 from fluid.limit.fluid_map import marginal_place, served_mass
 from fluid.limit.linearisation import last_states, lifting, piece
 from fluid.limit.spectrum import check_dimension, radius
 from fluid.model.linear import Array
+from fluid.model.numbers import Number
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import System, population, spans
 
@@ -82,7 +82,9 @@ def along(system: System, policy: Policy, path: Array) -> tuple[Array, Array]:
     return np.array(variances), np.array(needed)
 
 
-def fluctuations(system: System, policy: Any = "whittle", *, users: Any = None) -> Fluctuations:
+def fluctuations(
+    system: System, policy: PolicyLike = "whittle", *, users: Number | None = None
+) -> Fluctuations:
     """The stationary covariance, from the discrete Lyapunov equation in Q.
 
     With `users`, it is that of the rounded system, and N is held against the margin.

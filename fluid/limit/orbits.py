@@ -23,7 +23,7 @@ from fluid.model.linear import (
     zeros,
 )
 from fluid.model.result import Result
-from fluid.model.system import System, by_class, spans
+from fluid.model.system import System, allowed_cells, by_class, spans
 
 MAX_PERIOD = 64
 MAX_STEPS = 20_000
@@ -123,11 +123,14 @@ def confirmed(system: System, policy: Policy, points: Array, starts: int) -> Orb
         edges = np.cumsum(points[:, policy.order], axis=1) - scalar(system.alpha, exact)
         if np.abs(edges).min(initial=1) <= (0 if exact else 1e-9):
             stability = "unknown"
-    cost = flow_cost(system, points, served_mass(system, policy, points), exact).sum() / period
+    served = served_mass(system, policy, points)
+    taken = np.array([points - served, served]).max(axis=1) > (0 if exact else SETTLED)
+    finite = not (taken & ~allowed_cells(system)).any()
+    cost = flow_cost(system, points, served, exact).sum() / period if finite else np.inf
     return Orbit(
         period=period,
         cost=float(cost),
-        cost_exact=fraction(cost) if exact else None,
+        cost_exact=fraction(cost) if exact and finite else None,
         multiplier=extent.value,
         stability=stability,
         exact=exact,

@@ -3,10 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 from fluid.control.optimum import rest_point
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
 from fluid.limit.eigenvalues import Eigenvalue, Radius, exact_radius, floating, roots_of
 from fluid.limit.jordan import Factor, factors, jordan_blocks
@@ -15,7 +14,7 @@ from fluid.model.limits import check_size
 from fluid.model.linear import Array, fractions
 from fluid.model.queue import has_closed_forms
 from fluid.model.result import NOT_IN_JSON, Interval, Result
-from fluid.model.system import Cell, System, cells
+from fluid.model.system import Cell, System, cells, spans
 
 MAX_DIMENSION = 5_000
 
@@ -58,7 +57,7 @@ class Spectrum(Result):
     system: System = field(repr=False, metadata=NOT_IN_JSON)
 
 
-def spectrum(system: System, policy: Any = "whittle", *, exact: bool = True) -> Spectrum:
+def spectrum(system: System, policy: PolicyLike = "whittle", *, exact: bool = True) -> Spectrum:
     """Linearise the fluid map at its fixed point. `exact=False` asks for LAPACK's eigenvalues."""
     order = resolve(system, policy)
     check_dimension(system)
@@ -142,7 +141,7 @@ def _of_region(
         Q_exact=fractions(Q) if exact else None,
         C_exact=fractions(part.C) if exact else None,
         labels=tuple(named[c] for c in part.kept),
-        left_out=tuple(map(Cell, system.names, left_out)),
+        left_out=tuple(named[span.start + out] for span, out in zip(spans(system), left_out)),
         blocks=tuple(
             Block(name, span.start, span.stop, k == part.marginal_class)
             for k, (name, span) in enumerate(zip(system.names, part.spans()))

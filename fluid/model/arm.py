@@ -1,11 +1,12 @@
 """A two-action Markov arm: the one kind of thing that a class of users can be."""
 
-import re
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fluid.model.accuracy import DOUBLES, Arithmetic
 from fluid.model.arrays import (
@@ -13,15 +14,29 @@ from fluid.model.arrays import (
     rationalised_laws,
     rationalised_rows,
     transition_matrix,
-    vector,
 )
+from fluid.model.costs import ACTIONS, COST_KEYS, action_costs, cost_key
 from fluid.model.errors import InputError, shown
+from fluid.model.labels import (
+    CONTROL,
+    Labelled,
+    Labels,
+    aligned_matrix,
+    as_labels,
+    flattened,
+    labelled,
+    own_labels,
+    places,
+    shape_of,
+)
 from fluid.model.limits import EXACT_BITS, EXACT_STATES
 from fluid.model.linear import Array, denominator_bits, fractions, is_exact, zeros
-from fluid.model.numbers import positive
+from fluid.model.numbers import Number, positive
+from fluid.model.parameters import Parameters
 from fluid.model.rows import Decisions, Rows, rows_of, stacked
+from fluid.model.rules import written_out
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
+NO_PARAMETERS = Parameters()
 
 
 class Tables(NamedTuple):
@@ -40,60 +55,88 @@ class Tables(NamedTuple):
         )
 
 
+Table = ArrayLike | Mapping[Any, Any] | Sequence[Any] | Labelled
+Costs = Table | Number | None
+
+
 class Arm:
     """A class of users who each move by `active` when served and by `passive` otherwise.
 
+    Each is a matrix, a list of moves (from, to, chance), or a list of rules in q = 0 to `last`.
     Give `cost` (or `reward`) for both actions, or one of `passive_cost` and `passive_reward` with
-    one of `active_cost` and `active_reward`. A reward is a negative cost. Integers, `Fraction`s
-    and strings such as "1/3" are exact; any float makes the arm floating-point.
+    one of `active_cost` and `active_reward`. A reward is a negative cost, and an infinite cost
+    forbids the action. Tables with labels are aligned by them, in the order of the `passive` rows.
+    Integers, `Fraction`s and strings such as "1/3" are exact; floats make the arm floating-point.
     """
+
+    _labels: Labels | None = None
 
     def __init__(
         self,
         *,
-        passive: Any,
-        active: Any,
-        passive_cost: Any = None,
-        active_cost: Any = None,
-        cost: Any = None,
-        passive_reward: Any = None,
-        active_reward: Any = None,
-        reward: Any = None,
+        passive: Table,
+        active: Table,
+        passive_cost: Costs = None,
+        active_cost: Costs = None,
+        cost: Costs = None,
+        passive_reward: Costs = None,
+        active_reward: Costs = None,
+        reward: Costs = None,
         name: str | None = None,
-        share: Any = None,
+        share: Number | None = None,
+        last: Number | None = None,
+        labels: Sequence[Any] | None = None,
     ) -> None:
         self._label(name, share)
-        rest, serve = transition_matrix("passive", passive), transition_matrix("active", active)
+        keys: dict[str, Any] = {"passive": passive, "active": active, "last": last}
+        keys |= {"cost": cost, "passive_cost": passive_cost, "active_cost": active_cost}
+        keys |= {"reward": reward, "passive_reward": passive_reward, "active_reward": active_reward}
+        keys = written_out(keys, NO_PARAMETERS)
+        names = _state_labels(keys, labels)
+        rest, serve = (
+            transition_matrix(a, aligned_matrix(a, labelled(keys[a]), names), names)
+            for a in ACTIONS
+        )
         if len(rest) != len(serve):
             raise InputError(
                 f"active: has {len(serve)} states and passive has {len(rest)}; make them equal"
             )
         self._states = len(rest)
-        both = {"cost": cost, "reward": reward}
-        self._given = Tables(
-            rest,
-            serve,
-            self._costs({"passive_cost": passive_cost, "passive_reward": passive_reward} | both),
-            self._costs({"active_cost": active_cost, "active_reward": active_reward} | both),
-        )
+        if names and len(names) != len(rest):
+            raise InputError(
+                f"labels: has {len(names)} names; give {len(rest)}, one for each state"
+            )
+        self._labels = None if names is None or names == as_labels(range(len(rest))) else names
+        found = [
+            action_costs(key := cost_key(action, keys), keys[key], action, matrix, names)
+            for action, matrix in enumerate((rest, serve))
+        ]
+        self._given = Tables(rest, serve, found[0][0], found[1][0])
+        if not (found[0][1].all() and found[1][1].all()):
+            self._forbid(np.array([found[0][1], found[1][1]]))
+
+    def _forbid(self, permitted: Array) -> None:
+        """A forbidden action is never taken, so it gets the numbers of the other."""
+        for state in np.flatnonzero(~permitted.any(axis=0)):
+            raise InputError(
+                f"cost: both actions are forbidden in state {state_label(self, int(state))}; "
+                "give one a finite cost"
+            )
+        self._allowed = permitted
+        exact = self._is_rational()
+        rest, serve, *costs = (t if exact else np.asarray(t, dtype=float) for t in self._given)
+        for pair in ((rest, serve), costs):
+            for action in (0, 1):
+                pair[action][~permitted[action]] = pair[1 - action][~permitted[action]]
+        self._given = Tables(rest, serve, *costs)
 
     def _label(self, name: str | None, share: Any) -> None:
         if name is not None and not (
-            isinstance(name, str) and name.strip() and not _CONTROL.search(name)
+            isinstance(name, str) and name.strip() and not CONTROL.search(name)
         ):
             raise InputError(f"name: must be one line of text in quotes, not {shown(name)}")
         self._name = name
         self._share = None if share is None else positive("share", share)
-
-    def _costs(self, options: dict[str, Any]) -> Array:
-        given = [key for key, value in options.items() if value is not None]
-        if len(given) != 1:
-            found = (
-                " and ".join(given) + ": conflict" if given else f"{min(options, key=len)}: missing"
-            )
-            raise InputError(f"{found}; give exactly one of {', '.join(options)}")
-        values = vector(given[0], options[given[0]], self._states)
-        return 0 - values if given[0].endswith("reward") else values
 
     @property
     def name(self) -> str | None:
@@ -117,11 +160,22 @@ class Arm:
 
     @property
     def passive_cost(self) -> Array:
-        return self._floats.passive_cost
+        return self._shown_costs[0]
 
     @property
     def active_cost(self) -> Array:
-        return self._floats.active_cost
+        return self._shown_costs[1]
+
+    @property
+    def labels(self) -> Labels | None:
+        """The names of the states, if they have any but their numbers."""
+        return self._labels
+
+    @cached_property
+    def _shown_costs(self) -> Array:
+        costs = np.where(self._allowed, self._floats[2:], np.inf)
+        costs.setflags(write=False)
+        return costs
 
     @cached_property
     def exact(self) -> bool:
@@ -177,13 +231,41 @@ class Arm:
         return np.ones((2, self.states), dtype=bool)
 
     def _spec(self) -> dict[str, Any]:
-        return {
-            key: (fractions(table) if is_exact(table) else table).tolist()
-            for key, table in self._given._asdict().items()
-        }
+        given = [fractions(table) if is_exact(table) else table for table in self._given]
+        given[2:] = (np.where(ok, costs, np.inf) for ok, costs in zip(self._allowed, given[2:]))
+        spec = {key: table.tolist() for key, table in zip(Tables._fields, given)}
+        return spec | ({"labels": list(self._labels)} if self._labels else {})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name or ''!r} with {self.states} states>"
+
+
+def _state_labels(keys: dict[str, Any], given: Sequence[Any] | None) -> Labels | None:
+    """Those of the `passive` rows. If it has none, the tables that do must agree on the order."""
+    own = own_labels("passive", labelled(keys["passive"]))
+    if given is not None:
+        if isinstance(given, str) or not np.iterable(given):
+            raise InputError(f"labels: must be a list of names, not {shown(given)}")
+        own = as_labels(given)
+    if own is not None and not (given is None and own == as_labels(range(len(own)))):
+        places("labels", own, own, len(own))
+        return own
+    others = {key: flattened(labelled(keys[key])) for key in COST_KEYS if keys[key] is not None}
+    named = {key: t.rows for key, t in others.items() if len(shape_of(t.values)) == 1}
+    named = {"active": own_labels("active", labelled(keys["active"]))} | named
+    found = {k: x for k, x in named.items() if x and set(x) != set(as_labels(range(len(x))))}
+    first = next(iter(found.values()), None)
+    for key, names in found.items():
+        if places(key, names, first, len(first or ())) is not None:
+            raise InputError(
+                f"{next(iter(found))} and {key}: list the states in different orders, and passive "
+                "does not name them; label passive too"
+            )
+    return first
+
+
+def state_label(arm: Arm, state: int) -> str:
+    return arm.labels[state] if arm.labels else str(state)
 
 
 def tables(arm: Arm, exact: bool) -> Tables:

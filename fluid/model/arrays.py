@@ -1,6 +1,6 @@
 """Checked vectors, distributions and transition matrices from whatever the user passed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fluid.model.rows import Rows
 
 SILENT = 1e-6
 TOLERATED = 0.015
+REMAINDER = 1e-12  # a chance this far below 0 is what rounding left of 1 − 0.8 − 0.2
 _SLACK = 1 + 1e-9  # a sum exactly on a limit is within it, however the float rounds
 
 
@@ -56,12 +57,20 @@ def _finite(field: str, values: Array) -> Array:
     return values
 
 
+def not_negative(field: str, values: Array) -> Array:
+    """`values`, in which what is below 0 only by rounding has been set to 0."""
+    if values.size and not values.min() >= 0:
+        floats = _finite(field, values.astype(float))
+        for place in map(tuple, np.argwhere(floats < -REMAINDER)):
+            where = "".join(f"[{i}]" for i in place)
+            raise InputError(f"{field}{where}: {floats[place]:g} is negative; use 0 or more")
+        values[values < 0] = scalar(0, is_exact(values))
+    return values
+
+
 def distribution(field: str, values: Array) -> Array:
     """Exact `values` rescaled to sum to 1, if rounding explains the difference."""
-    for i, value in enumerate(values):
-        if value < 0:
-            raise InputError(f"{field}[{i}]: {float(value):g} is negative; use 0 or more")
-    total = values.sum()
+    total = not_negative(field, values).sum()
     error = abs(float(total) - 1)
     if error > TOLERATED * _SLACK:
         raise InputError(f"{field}: the values sum to {float(total):.6g}; make them sum to 1")
@@ -70,32 +79,27 @@ def distribution(field: str, values: Array) -> Array:
     return values / total
 
 
-def transition_matrix(field: str, values: Any) -> Array:
+def transition_matrix(field: str, values: Any, labels: Sequence[str] | None = None) -> Array:
     """A square matrix whose rows are distributions, after the rescaling of rounded rows."""
     size = _length(field, values, "a square matrix")
     check_states(size)
     if size == 0:
         raise InputError(f"{field}: is empty; give one row for each state")
-    if hasattr(values, "toarray"):
-        values = values.toarray()
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.shape != (size, size):
             raise InputError(f"{field}: has shape {values.shape}; give a square matrix")
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind == "f" or (kind in ("i", "u") and size > EXACT_STATES):
-        return _rescaled(field, np.array(values, dtype=float, order="C"))
+        return _rescaled(field, np.array(values, dtype=float, order="C"), labels)
     rows = [vector(f"{field}[{i}]", row, size, probability=True) for i, row in enumerate(values)]
     exact = all(map(is_exact, rows))
-    return _rescaled(field, np.array(rows, dtype=object if exact else float))
+    return _rescaled(field, np.array(rows, dtype=object if exact else float), labels)
 
 
-def _rescaled(field: str, matrix: Array) -> Array:
+def _rescaled(field: str, matrix: Array, labels: Sequence[str] | None) -> Array:
     exact = is_exact(matrix)
-    if not matrix.min() >= 0:
-        i, j = np.argwhere((matrix if exact else _finite(field, matrix)) < 0)[0]
-        raise InputError(f"{field}[{i}][{j}]: {float(matrix[i, j]):g} is negative; use 0 or more")
-    sums = matrix.sum(axis=1)
+    sums = not_negative(field, matrix).sum(axis=1)
     errors = np.abs(sums.astype(float) - 1)
     worst = errors.max()
     if worst > TOLERATED * _SLACK:
@@ -106,25 +110,29 @@ def _rescaled(field: str, matrix: Array) -> Array:
             if np.abs(columns - 1).max() <= TOLERATED * _SLACK
             else "make it sum to 1"
         )
-        raise InputError(f"{field}: {_row(row)} sums to {float(sums[row]):.6g}; {fix}")
+        raise InputError(f"{field}: {_row(row, labels)} sums to {float(sums[row]):.6g}; {fix}")
     if worst > SILENT * _SLACK:
         row, count = int(errors.argmax()), int((errors > SILENT * _SLACK).sum())
         others = f", as were {count - 1} more" if count > 1 else ""
-        warn(f"{field}: {_row(row)} sums to {float(sums[row]):.6g} and was rescaled to 1{others}")
+        warn(
+            f"{field}: {_row(row, labels)} sums to {float(sums[row]):.6g} "
+            f"and was rescaled to 1{others}"
+        )
     if exact or worst > 1e-15:
         matrix /= sums[:, None]
     return matrix
 
 
-def _row(state: int) -> str:
-    return f"row {state + 1} (state {state})"
+def _row(state: int, labels: Sequence[str] | None) -> str:
+    return f"row {state + 1} (state {labels[state] if labels else state})"
 
 
 def rationalised(values: Array) -> Array:
     """Floats as rationals. Few distinct values suggest typed decimals, which are recovered."""
     distinct, inverse = np.unique(values, return_inverse=True)
     if len(distinct) <= 20_000:
-        exact = [scalar(intended(x), True) for x in distinct.tolist()]
+        # Simple fractions lie so close together that one is within a rounding of any large float.
+        exact = [scalar(intended(x, 2 * (abs(x) < 1e3)), True) for x in distinct.tolist()]
     else:
         exact = [fmpq(*x.as_integer_ratio()) for x in distinct.tolist()]
     return np.array(exact, dtype=object)[inverse].reshape(values.shape)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fluid.model.arrays import distribution, exact_vector, rationalised_rows
 from fluid.model.errors import InputError, shown, unknown
+from fluid.model.labels import by_count
 from fluid.model.linear import Array, array_of, fractions
 from fluid.model.numbers import positive, whole
 
@@ -68,7 +69,7 @@ def arrival_law(spec: Any) -> Arrivals:
             raise InputError(f"{field}: must be a probability from 0 to 1, not {float(value):g}")
         masses = {0: 1 - value, 1: value}
     elif law == "pmf":
-        exact = distribution(field, exact_vector(field, value, probability=True))
+        exact = distribution(field, exact_vector(field, by_count(field, value), probability=True))
         value = fractions(exact).tolist()
         masses = dict(enumerate(value))
     elif law == "trace":

@@ -9,6 +9,8 @@ from typing import Any
 
 from fluid.model.errors import InputError, shown
 
+Number = int | float | Fraction | Decimal | str  # text such as "0.25", "1/4", "25%" or "1e6"
+
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*(%?)", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -27,12 +29,10 @@ def parse(text: str) -> Fraction | None:
     return Fraction(top) / divisor if divisor else None
 
 
-def intended(x: float) -> Fraction:
+def intended(x: float, roundings: int = 2) -> Fraction:
     """The rational that a float was meant to be: 1/10 for 0.1 and 1/3 for 1 / 3."""
     simple = Fraction(x).limit_denominator(10**6)
-    # Simple fractions lie so close together that one is within two roundings of any large float.
-    near = abs(float(simple) - x) <= (2 * math.ulp(x) if abs(x) < 1e3 else 0)
-    return simple if near else Fraction(repr(x))
+    return simple if abs(float(simple) - x) <= roundings * math.ulp(x) else Fraction(repr(x))
 
 
 def rational(field: str, value: Any, *, probability: bool = False) -> Fraction:

@@ -1,17 +1,19 @@
 """The queue of (1) and (2), with any arrival law and any service."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from fluid.model.arm import Arm, Tables
+from fluid.model.arm import Arm, Table, Tables
 from fluid.model.arrays import exact_vector
 from fluid.model.arrivals import arrival_law
 from fluid.model.errors import InputError
+from fluid.model.labels import by_count
 from fluid.model.limits import MAX_STATES
 from fluid.model.linear import Array, array_of, fractions, scalar
-from fluid.model.numbers import positive, whole
+from fluid.model.numbers import Number, positive, whole
 from fluid.model.rows import Rows, stacked
 
 
@@ -25,15 +27,15 @@ class Queue(Arm):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        buffer: Any,
-        service: Any = None,
-        drop_penalty: Any = None,
-        weight: Any = None,
-        a: Any = None,
-        penalty: Any = None,
+        arrivals: Mapping[str, Any],
+        buffer: Number,
+        service: Number | None = None,
+        drop_penalty: Number | None = None,
+        weight: Number | None = None,
+        a: Number | None = None,
+        penalty: Table | None = None,
         name: str | None = None,
-        share: Any = None,
+        share: Number | None = None,
     ) -> None:
         self._label(name, share)
         self._law = arrival_law(arrivals)
@@ -65,7 +67,9 @@ class Queue(Arm):
             return [*map(Fraction, range(self.buffer)), Fraction(self.buffer + drop)]
         if drop:
             raise InputError("penalty and drop_penalty: conflict; add the drop penalty to d(L)")
-        values = self._keys["penalty"] = fractions(exact_vector("penalty", penalty)).tolist()
+        values = self._keys["penalty"] = fractions(
+            exact_vector("penalty", by_count("penalty", penalty))
+        ).tolist()
         if len(values) != self.states:
             raise InputError(
                 f"penalty: has {len(values)} entries; give {self.states}, d(0) to d({self.buffer})"

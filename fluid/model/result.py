@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -41,12 +42,13 @@ def plain(value: Any) -> Any:
     """`value` in the types of strict JSON."""
     if isinstance(value, Fraction):
         return str(scalar(value, True))  # FLINT has no limit on the digits that it prints
-    if isinstance(value, fmpq):
+    if isinstance(value, fmpq | Decimal):
         return str(value)
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, Cell):
-        return {"class": value.name, "state": value.state}
+        named = {} if type(value) is Cell else {"label": value.label}
+        return {"class": value.name, "state": value.state} | named
     if isinstance(value, np.ndarray | np.generic):
         ready = value.dtype.kind in "iub" or (value.dtype.kind == "f" and np.isfinite(value).all())
         return value.tolist() if ready else plain(value.tolist())

@@ -2,11 +2,12 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import wraps
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, TypeVar
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,10 +19,10 @@ from fluid.model.display import as_html
 from fluid.model.errors import InputError, choice, shown
 from fluid.model.limits import MAX_CLASSES, MAX_ENTRIES, MAX_USERS, check_size
 from fluid.model.linear import Array, array_of, fractions
-from fluid.model.numbers import proportion, whole
-from fluid.model.version import FORMATS
+from fluid.model.numbers import Number, proportion, whole
 
 BUDGETS = ("exactly", "at-most")
+StateLabels = tuple[tuple[str, ...] | None, ...]  # for each class, None if it has only numbers
 Owner = TypeVar("Owner")
 Value = TypeVar("Value")
 
@@ -32,8 +33,30 @@ class Cell(NamedTuple):
     name: str
     state: int
 
+    @property
+    def label(self) -> str:
+        """The state's name, which is its number if it has no other."""
+        return getattr(self, "_label", str(self.state))
+
     def __str__(self) -> str:
-        return f"state {self.state} of {self.name}"
+        return f"state {self.label} of {self.name}"
+
+
+class _LabelledCell(Cell):
+    """It is still a pair, and equal to the one without the label."""
+
+    _label: str
+
+    def __repr__(self) -> str:
+        return f"Cell(name={self.name!r}, state={self.state}, label={self._label!r})"
+
+
+def _cell(name: str, arm: Arm, state: int) -> Cell:
+    if arm.labels is None:
+        return Cell(name, state)
+    cell = _LabelledCell(name, state)
+    cell._label = arm.labels[state]
+    return cell
 
 
 class System:
@@ -44,7 +67,11 @@ class System:
     """
 
     def __init__(
-        self, classes: Sequence[Arm], alpha: Any, budget: str = "exactly", name: str = "model"
+        self,
+        classes: Sequence[Arm],
+        alpha: Number,
+        budget: Literal["exactly", "at-most"] = "exactly",
+        name: str = "model",
     ) -> None:
         self._alpha = proportion("alpha", alpha)
         self._budget = choice("budget", budget, BUDGETS)
@@ -59,6 +86,9 @@ class System:
             if label in self._names[:k]:
                 raise InputError(f"name: two classes are called {shown(label)}; rename one")
         self._shares = self._read_shares()
+
+    _source: Mapping[str, Any] | None = None
+    _parameters: Mapping[str, Fraction | float] = MappingProxyType({})
 
     def _read_shares(self) -> tuple[Fraction, ...]:
         given = [arm.share for arm in self.classes]
@@ -96,6 +126,15 @@ class System:
         return self._name
 
     @property
+    def parameters(self) -> dict[str, Fraction | float]:
+        return dict(self._parameters)
+
+    @property
+    def source(self) -> Mapping[str, Any] | None:
+        """The keys of the model file, with its formulas as text and its data files read in."""
+        return self._source
+
+    @property
     def exact(self) -> bool:
         return all(arm.exact for arm in self.classes)
 
@@ -104,6 +143,15 @@ class System:
 
     def __repr__(self) -> str:
         return f"<System {self.name!r}: classes {list(self.names)}, alpha {self.alpha}>"
+
+
+def with_source(system: System, source: Mapping[str, Any], parameters: Mapping[str, Any]) -> System:
+    system._source, system._parameters = source, parameters
+    return system
+
+
+def state_labels(system: System) -> StateLabels:
+    return tuple(arm.labels for arm in system.classes)
 
 
 def check_classes(states: Iterable[int]) -> None:
@@ -142,7 +190,7 @@ def spans(system: System) -> tuple[slice, ...]:
 @memoised
 def cells(system: System) -> tuple[Cell, ...]:
     return tuple(
-        Cell(name, state)
+        _cell(name, arm, state)
         for name, arm in zip(system.names, system.classes)
         for state in range(arm.states)
     )
@@ -177,13 +225,13 @@ def own_costs(system: System) -> tuple[Array, Array]:
 
 
 def model_spec(system: System) -> dict[str, Any]:
-    """The system as the keys of a model file."""
+    """The system as the keys of a model file, in the oldest format that can hold them."""
     classes = [
         {"name": name, "share": share} | arm_spec(arm)
         for name, share, arm in zip(system.names, system.shares, system.classes)
     ]
     return {
-        "format": FORMATS["model"],
+        "format": 1 if allowed_cells(system).all() and not any(state_labels(system)) else 2,
         "alpha": system.alpha,
         "budget": system.budget,
         "class": classes,

@@ -3,13 +3,13 @@
 from fluid.model.errors import InputError
 
 VERSION = "0.2.0"
-FORMATS = {"model": 1, "certificate": 1, "sweep": 1}
+FORMATS = {"model": 2, "certificate": 1, "sweep": 1}
 
 
 def check_format(kind: str, found: object) -> None:
     """Refuse a stored file whose format this release does not know."""
     if str(found).removesuffix(".0") not in {str(v) for v in range(1, FORMATS[kind] + 1)}:
         raise InputError(
-            f"format: this release reads {kind} format {FORMATS[kind]}, not {found}; "
+            f"format: this release reads {kind} formats up to {FORMATS[kind]}, not {found}; "
             "upgrade whittle-fluid or correct the number"
         )

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fluid.control.optimum import optimum
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.finite.estimates import chosen_seed
 from fluid.finite.simulation import Simulation, simulate
 from fluid.model.errors import InputError
-from fluid.model.numbers import proportion, whole
+from fluid.model.numbers import Number, proportion, whole
 from fluid.model.result import Progress, Result
 from fluid.model.system import System
 
@@ -60,11 +60,11 @@ def gap_curve(system: System, sizes: Iterable[int], slots: int, policy: Any, see
 
 def users_needed(
     system: System,
-    within: Any = "1%",
-    policy: Any = "whittle",
+    within: Number = "1%",
+    policy: PolicyLike = "whittle",
     *,
-    slots: Any = 100_000,
-    seed: Any = None,
+    slots: Number = 100_000,
+    seed: Number | None = None,
     progress: Progress | None = None,
 ) -> UsersNeeded:
     """How many users until the policy's cost is within a share `within` of the bound.

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -26,15 +26,19 @@ _REPLACES = {"a": "weight", "weight": "a"}
 
 @dataclass(frozen=True)
 class Axis:
-    """`path` leads to the value within each of the `classes`; it is empty for a system key."""
+    """`path` leads to the value within each of the `classes`.
+
+    It is empty for a key of the whole system, and for a `parameter` of the model file.
+    """
 
     key: str
     values: tuple[Any, ...]
     classes: tuple[int, ...] = ()
     path: tuple[Any, ...] = ()
+    parameter: bool = False
 
 
-def axes_of(spec: dict[str, Any], vary: Any) -> tuple[Axis, ...]:
+def axes_of(spec: dict[str, Any], vary: Any, parameters: Collection[str] = ()) -> tuple[Axis, ...]:
     """From {key: values}, or from texts such as "alpha=0.1:0.9:0.1" and "policy=whittle,random"."""
     if isinstance(vary, Mapping):
         pairs = list(vary.items())
@@ -44,8 +48,12 @@ def axes_of(spec: dict[str, Any], vary: Any) -> tuple[Axis, ...]:
     if not pairs or any(len(pair) != 2 for pair in pairs):
         raise InputError("vary: give KEY=VALUES, as in alpha=0.1:0.9:0.1 or buffer=5,10,20")
     with within("vary"):
-        axes = tuple(_axis(spec, str(key).strip(), values) for key, values in pairs)
-        targets = [(k, axis.path or axis.key) for axis in axes for k in axis.classes or [-1]]
+        axes = tuple(_axis(spec, str(key).strip(), values, parameters) for key, values in pairs)
+        targets = [
+            (k, axis.path or (axis.parameter, axis.key.removeprefix("parameters.")))
+            for axis in axes
+            for k in axis.classes or [-1]
+        ]
         if len(set(targets)) < len(targets):
             raise InputError("the same key is varied twice; keep one")
         check_size("points", size_of(axes), MAX_POINTS, "use a coarser grid")
@@ -65,7 +73,9 @@ def values_at(axes: tuple[Axis, ...], point: int) -> tuple[Any, ...]:
     return tuple(reversed(values))
 
 
-def _axis(spec: dict[str, Any], key: str, given: Any) -> Axis:
+def _axis(spec: dict[str, Any], key: str, given: Any, parameters: Collection[str]) -> Axis:
+    if (name := key.removeprefix("parameters.")) in parameters and key not in SYSTEM_KEYS:
+        return Axis(key, _values(name, given, None), parameter=True)
     names = [entry["name"] for entry in spec["class"]]
     if key.startswith("class.") and "class" not in names:
         key = key.removeprefix("class.")
@@ -81,7 +91,9 @@ def _axis(spec: dict[str, Any], key: str, given: Any) -> Axis:
     if not classes or (path == ("share",) and (owner is None or len(names) == 1)):
         examples = (f"{names[0]}.share", f"{names[0]}.buffer", f"{names[0]}.active_cost.0")
         raise unknown(
-            "key for this model", key, (*SYSTEM_KEYS, *_QUEUE_KEYS, *_LAW_KEYS, *examples)
+            "key for this model",
+            key,
+            (*parameters, *SYSTEM_KEYS, *_QUEUE_KEYS, *_LAW_KEYS, *examples),
         )
     key = field if owner is None else f"{owner}.{field}"
     return Axis(key, _values(key, given, None), classes, path)

@@ -1,21 +1,20 @@
 """How fast N users approach the fluid trajectory: Proposition 10, measured."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from fluid.control.policy import resolve
-from fluid.files.start import start_counts
+from fluid.control.policy import PolicyLike, resolve
+from fluid.files.start import Start, start_counts
 from fluid.finite.estimates import chosen_seed, fitted_slope, mean_interval, proportion_interval
 from fluid.limit.fluid_map import orbit
 from fluid.limit.gaussian import Fluctuations, fluctuations
 from fluid.model.limits import MAX_USERS
 from fluid.model.linear import Array
-from fluid.model.numbers import positive, whole
+from fluid.model.numbers import Number, positive, whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
 from fluid.model.system import System, population, spans
 from fluid.study.ensemble import sample_paths, user_counts
@@ -70,16 +69,16 @@ class Kurtz(Result):
 
 def kurtz(
     system: System,
-    users: Any = (100, 1_000, 10_000, 100_000),
+    users: Number | Iterable[Number] = (100, 1_000, 10_000, 100_000),
     *,
-    steps: Any = 20,
-    replications: Any = 1_000,
-    start: Any = "empty",
-    mu: Any = None,
-    epsilon: Any = 0.05,
-    horizon: Any = 200,
-    policy: Any = "whittle",
-    seed: Any = None,
+    steps: Number = 20,
+    replications: Number = 1_000,
+    start: Start = "empty",
+    mu: Number | None = None,
+    epsilon: Number = 0.05,
+    horizon: Number = 200,
+    policy: PolicyLike = "whittle",
+    seed: Number | None = None,
     progress: Progress | None = None,
 ) -> Kurtz:
     """Deviations over `steps` slots, hitting times of Ω_ε(z*), and the Gaussian correction.

@@ -4,6 +4,7 @@ import pickle
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,8 @@ from fluid.control.relaxed import margin, solve
 from fluid.files.model_file import from_spec
 from fluid.limit.attractor import attractor
 from fluid.limit.spectrum import radius
-from fluid.model.arm import Arm
 from fluid.model.errors import InputError, collecting
-from fluid.model.system import System
+from fluid.model.system import Cell, System, model_spec
 from fluid.model.version import FORMATS, VERSION
 from fluid.study.grid import Axis, values_at, with_changes
 
@@ -51,6 +51,7 @@ class Job:
     policy: Any
     slots: int
     seed: int
+    source: Any = None  # the model file's keys, if one of its parameters is varied
 
     def columns(self) -> list[str]:
         varied = [column_of(axis) for axis in self.axes]
@@ -71,6 +72,8 @@ class Job:
 
 def column_of(axis: Axis) -> str:
     """A key that starts with a class's name gets a prefix if a spreadsheet could run it."""
+    if axis.parameter and axis.key in ("point", "status", "bound", "w_star", *_RESULTS, *_RECORD):
+        return f"parameters.{axis.key}"
     return axis.key if axis.key[0].isalnum() else f"class.{axis.key}"
 
 
@@ -107,10 +110,16 @@ def _unpacked(packed: bytes) -> Job:
 
 
 @lru_cache(maxsize=8)
-def _arms(job: Job, changes: tuple[tuple[int, Any], ...]) -> tuple[Arm, ...]:
+def _model(job: Job, changes: tuple[tuple[int, Any], ...]) -> System:
     """Neighbouring points mostly share their arms, and with them their indices."""
-    spec = with_changes(job.spec, ((job.axes[place], value) for place, value in changes))
-    return from_spec(spec, Path(), job.model).classes
+    pairs, spec = [(job.axes[place], value) for place, value in changes], job.spec
+    if job.source is not None:
+        values = {axis.key.removeprefix("parameters."): x for axis, x in pairs if axis.parameter}
+        system = from_spec(job.source, Path(), job.model, values)
+        if len(values) == len(pairs):
+            return system
+        spec = model_spec(system)
+    return from_spec(with_changes(spec, pairs), Path(), job.model)
 
 
 @cache
@@ -137,11 +146,19 @@ def evaluate(packed: bytes, point: int) -> Row:
 
 def _fill(job: Job, point: int, row: Row) -> None:
     values = values_at(job.axes, point)
-    setting = {"users": job.users, "policy": job.policy} | job.spec
-    setting |= {axis.key: value for axis, value in zip(job.axes, values) if not axis.classes}
-    changes = tuple((place, values[place]) for place, axis in enumerate(job.axes) if axis.classes)
-    system = System(_arms(job, changes), setting["alpha"], setting["budget"], job.model)
+    varied = [bool(axis.classes or axis.parameter) for axis in job.axes]
+    model = _model(job, tuple(compress(enumerate(values), varied)))
+    setting = {
+        "users": job.users,
+        "policy": job.policy,
+        "alpha": model.alpha,
+        "budget": model.budget,
+    }
+    setting |= {axis.key: x for axis, x, inside in zip(job.axes, values, varied) if not inside}
+    system = System(model.classes, setting["alpha"], setting["budget"], job.model)
     best, policy = solve(system), setting["policy"]
+    if not isinstance(policy, str):
+        policy = [Cell(*pair) for pair in policy]
     row |= {"bound": best.cost, "w_star": best.w_star}
     row |= {f"threshold[{name}]": level for name, level in zip(system.names, best.thresholds)}
     if policy_name(policy) != "fair":

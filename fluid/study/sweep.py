@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any
 
 from loky import cpu_count
 
-from fluid.control.policy import policy_name, resolve
+from fluid.control.policy import PolicyLike, policy_name, resolve
 from fluid.files.disk import as_path, replacing
 from fluid.model.limits import MAX_USERS
-from fluid.model.numbers import whole
+from fluid.model.numbers import Number, whole
 from fluid.model.result import Progress, Result, plain
 from fluid.model.system import System, cells, checked, model_spec
 from fluid.model.version import FORMATS, VERSION
@@ -43,16 +44,25 @@ class Sweep(Result):
         return super().to_dict() | {"rows": plain(self.rows)}
 
 
+def _digest(record: dict[str, Any]) -> str:
+    """Labels change no row, so a sweep from before they were kept has the same digest."""
+    classes = [
+        {k: v for k, v in entry.items() if k != "labels"} for entry in record["model"]["class"]
+    ]
+    covered = record | {"model": record["model"] | {"format": 1, "class": classes}}
+    return "s" + hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def sweep(
     system: System,
-    vary: Any,
+    vary: str | Iterable[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
-    users: Any = 1_000,
-    slots: Any = 20_000,
-    policy: Any = "whittle",
-    seed: Any = 0,
-    workers: Any = None,
+    users: Number = 1_000,
+    slots: Number = 20_000,
+    policy: PolicyLike = "whittle",
+    seed: Number = 0,
+    workers: Number | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -64,7 +74,8 @@ def sweep(
     a `scheduler` or a `client`.
     """
     path, spec = as_path("out", out), model_spec(checked(system))
-    axes = axes_of(spec, vary)
+    axes = axes_of(spec, vary, system.parameters)
+    source = system.source if any(axis.parameter for axis in axes) else None
     workers = cpu_count() if workers is None else whole("workers", workers, 1, 1024)
     if (name := policy_name(policy)) == "order":
         listed = resolve(system, policy).order
@@ -76,8 +87,9 @@ def sweep(
         "seed": whole("seed", seed, 0),
     }
     record = plain({"model": spec, "vary": [[axis.key, axis.values] for axis in axes]} | settings)
-    id = "s" + hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:16]
-    job, points = Job(id, system.name, spec, axes, **settings), size_of(axes)
+    record |= {} if source is None else {"source": plain(source)}
+    id = _digest(record)
+    job, points = Job(id, system.name, spec, axes, **settings, source=source), size_of(axes)
     with ExitStack() as stack:
         if client is None and scheduler is not None:
             client = stack.enter_context(connect(scheduler))

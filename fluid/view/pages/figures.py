@@ -13,7 +13,7 @@ from fluid.files.model_file import load
 from fluid.files.written import Written
 from fluid.finite.trajectory import trajectory
 from fluid.limit.spectrum import spectrum
-from fluid.model.numbers import whole
+from fluid.model.numbers import Number, whole
 from fluid.model.result import Progress
 from fluid.study.gap import gap_curve
 from fluid.study.kurtz import kurtz
@@ -112,7 +112,7 @@ _FIGURES: dict[str, Callable[[float, int], Drawn]] = {
 def figures(
     out: str | os.PathLike[str] = "figures",
     *,
-    seed: Any = 0,
+    seed: Number = 0,
     quick: bool = False,
     progress: Progress | None = None,
 ) -> Written:

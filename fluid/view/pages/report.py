@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from fluid.control.policy import resolve
+from fluid.control.policy import PolicyLike, resolve
 from fluid.control.relaxed import solve
 from fluid.files.disk import as_path, check_folder, replacing
 from fluid.files.written import Written
@@ -14,7 +14,7 @@ from fluid.index.whittle import whittle_index
 from fluid.limit.attractor import attractor
 from fluid.limit.spectrum import spectrum
 from fluid.model.errors import InputError, collecting
-from fluid.model.numbers import whole
+from fluid.model.numbers import Number, whole
 from fluid.model.queue import has_closed_forms
 from fluid.model.result import Progress, plain
 from fluid.model.system import System, checked, model_spec, population
@@ -150,9 +150,9 @@ def report(
     system: System,
     out: str | os.PathLike[str] = "report",
     *,
-    policy: Any = None,
-    users: Any = None,
-    seed: Any = 0,
+    policy: PolicyLike | None = None,
+    users: Number | None = None,
+    seed: Number = 0,
     progress: Progress | None = None,
 ) -> Written:
     """Write `out`/index.html and `out`/report.json.

@@ -10,8 +10,9 @@ from matplotlib.patches import Polygon
 
 from fluid.limit.fluid_map import orbit
 from fluid.limit.orbits import spread_starts
+from fluid.model.system import cells
 from fluid.view.plots.limit import FLOOR
-from fluid.view.plots.style import COLOURS, GREY, finish, series, whole_ticks
+from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, whole_ticks
 
 if TYPE_CHECKING:
     from fluid.limit.attractor import Attractor
@@ -41,7 +42,9 @@ def _layers(result: Attractor, ax: Axes) -> list[tuple[Any, str]]:
         through = ahead + np.eye(3)[state]
         region = np.array(_clipped(_clipped(list(np.eye(3)), ahead, alpha), -through, -alpha))
         patch = Polygon(region @ CORNERS, color=COLOURS[state * 2], alpha=0.2, linewidth=0)
-        entries.append((ax.add_patch(patch), f"state {state} served in part"))
+        entries.append(
+            (ax.add_patch(patch), f"state {cells(result.system)[state].label} served in part")
+        )
         ahead = through
     ax.add_patch(Polygon(CORNERS, fill=False, color=GREY))
     x, y = np.moveaxis(orbit(result.system, result.order, np.eye(3), 25) @ CORNERS, 2, 0)
@@ -64,8 +67,9 @@ def simplex(result: Attractor, ax: Axes) -> None:
             _layers(result, zoom)
             zoom.set(xlim=(x - size, x + size), ylim=(y - size, y + size), xticks=[], yticks=[])
             zoom.set_title("close-up", fontsize=8, pad=2)
-    for state, ((x, y), shift) in enumerate(zip(CORNERS, (-0.05, -0.05, 0.04))):
-        ax.text(x, y + shift, f"all in state {state}", ha="center", va="center", fontsize=9)
+    for cell, (x, y), shift in zip(cells(result.system), CORNERS, (-0.05, -0.05, 0.04)):
+        text = f"all in state {cell.label}"
+        ax.text(x, y + shift, text, ha="center", va="center", fontsize=9, **PLAIN)
     ax.set(xlim=(-0.18, 1.18), ylim=(-0.08, 0.95), aspect="equal")
     finish(ax, f"The simplex (verdict: {result.verdict})", "", "", entries)
     ax.set_axis_off()

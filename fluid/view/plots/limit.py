@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch
 
 from fluid.model.system import cells
-from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, whole_ticks
+from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, state_ticks, whole_ticks
 from fluid.view.text.blocks import number
 from fluid.view.text.limit import eigenvalue_text
 
@@ -41,7 +41,7 @@ def index(result: Any, ax: Axes) -> None:
     if peaks and max(peaks) > 20 * min(peaks) > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(peaks) / 5)), linscale=0.5)
         scale = " (log scale away from 0)"
-    whole_ticks(ax)
+    state_ticks(ax, [found.labels for found in classes])
     finish(ax, "Whittle's index", "state", f"index{scale}", entries)
 
 
@@ -55,7 +55,7 @@ def proportions(result: Solution, ax: Axes) -> None:
         entries.append((ax.bar(x, served, width, color=colour), f"{name}, served"))
         resting = ax.bar(x, mass - served, width, bottom=served, color=colour, alpha=0.35)
         entries.append((resting, f"{name}, resting"))
-    whole_ticks(ax)
+    state_ticks(ax, result.state_labels)
     ax.set_ylim(0, 1.05 * max(mass.max() for mass in result.z_star))
     finish(ax, "The relaxed optimum z*", "state", "share of all users", entries)
 
@@ -172,7 +172,7 @@ def matrix(result: Spectrum, ax: Axes) -> None:
     if len(result.labels) <= 6 and len(result.blocks) == 1:
         places, labels = (
             [*map(float, range(len(result.labels)))],
-            [f"state {c.state}" for c in result.labels],
+            [f"state {c.label}" for c in result.labels],
         )
     else:
         named = result.blocks if len(result.blocks) <= 12 else ()

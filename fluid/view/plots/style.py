@@ -48,3 +48,15 @@ def with_intervals(ax: Axes, x: Any, y: Any, intervals: Any, number: int, **more
     ends = np.array(intervals, dtype=float).reshape(-1, 2).T
     errors = np.abs(ends - np.array(y, dtype=float))
     return ax.errorbar(x, y, errors, capsize=2, linewidth=1.2, **series(number) | more)
+
+
+def state_ticks(ax: Axes, labels: Sequence[Sequence[str] | None]) -> None:
+    """Name the states, if all classes name them alike."""
+    whole_ticks(ax)
+    if len(set(labels)) == 1 and (names := labels[0]):
+        places = range(0, len(names), -(-len(names) // 12))
+        crowded = sum(len(names[place]) + 2 for place in places) > 50
+        shown = [names[place][: 10 if crowded else 20] for place in places]
+        ax.set_xticks(
+            places, shown, rotation=30 * crowded, fontsize=8 if crowded else None, **PLAIN
+        )

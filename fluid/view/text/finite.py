@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fluid.model.version import VERSION
 from fluid.view.text.blocks import Block, Heading, Text, estimate, notes, number, table
 from fluid.view.text.limit import fluctuations
 
@@ -26,12 +27,21 @@ def _crowd(result: Any) -> str:
     return f"{result.users:,} users{sizes}, with {result.served:,} channels"
 
 
+def _typical_state(mass: Any, labels: tuple[str, ...] | None) -> float | str | None:
+    if not mass.sum():
+        return None
+    if labels:
+        return f"{labels[mass.argmax()]} ({mass.max() / mass.sum():.0%})"
+    return float(mass @ range(len(mass)) / mass.sum())
+
+
 def trajectory(result: Trajectory) -> list[Block]:
     names = result.system.names
-    header = ["t", *(f"mean state, {name}" for name in names), "fluid to z*"]
+    kinds = ("likeliest" if labels else "mean" for labels in result.state_labels)
+    header = ["t", *(f"{kind} state, {name}" for kind, name in zip(kinds, names)), "fluid to z*"]
     rows = []
     for t, (z, distance) in enumerate(zip(result.fluid, result.distance.tolist())):
-        means = [float(m @ range(len(m)) / m.sum()) if m.sum() else None for m in z]
+        means = map(_typical_state, z, result.state_labels)
         rows.append([t, *means, number(distance, 3)])
     text = f"The policy is {result.policy}, in floating point. The masses are in the JSON."
     if result.sample_distance is not None:
@@ -165,12 +175,19 @@ def sweep(result: Sweep) -> list[Block]:
         + [estimate(r["cost"], (r["cost_low"], r["cost_high"]))]
         for r in islice(read_rows(Path(result.out)), 20)
     ]
+    older = {r["version"] for r in islice(read_rows(Path(result.out)), result.resumed)} - {VERSION}
     failures = (r for r in read_rows(Path(result.out)) if r["status"] != "ok")
     return [
         Text(lead, "lead"),
         table([*result.keys, "bound", "radius", "attractor", "cost"], rows),
         *[Text("Those are the first 20 rows, and the file has more columns.")]
         * (result.points > 20),
+        *notes(
+            [
+                f"Rows from version {v} were kept as they are; see Upgrading in the manual."
+                for v in older
+            ]
+        ),
         *notes([f"Point {r['point']}: {r['message']}" for r in islice(failures, 3)]),
     ]
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fluid.model.arm import arm_spec
+from fluid.model.labels import listed
 from fluid.model.queue import Queue
 from fluid.view.text.blocks import Block, Heading, Text, arithmetic, exactly, notes, number, table
 
@@ -25,24 +26,41 @@ _METHODS = {"theorem-2": "Theorem 2", "algorithm-1": "Algorithm 1", "general": "
 MAX_SHOWN_ROWS = 8
 
 
-def by_state(names: Any, columns: Any) -> Block:
-    rows = [[state, *values] for state, values in enumerate(zip_longest(*columns))]
-    return table(["state", *names], rows)
+def by_state(names: Any, columns: Any, labels: Any) -> list[Block]:
+    """One table for all classes that call their states alike."""
+    groups: dict[Any, list[tuple[str, Any]]] = {}
+    for name, column, states in zip(names, columns, labels):
+        groups.setdefault(states, []).append((name, column))
+    tables: list[Block] = []
+    for states, members in groups.items():
+        values = enumerate(zip_longest(*(column for _, column in members)))
+        rows = [[states[state] if states else state, *row] for state, row in values]
+        tables.append(table(["state", *(name for name, _ in members)], rows))
+    return tables
+
+
+def _label(found: ArmIndex, state: int) -> str:
+    return found.labels[state] if found.labels else str(state)
 
 
 def system(model: System) -> list[Block]:
     def kind(arm: Any) -> str:
         if not isinstance(arm, Queue):
-            return "matrices"
+            return f"matrices on {listed(arm.labels)}" if arm.labels else "matrices"
         ((law, value),) = arm_spec(arm)["arrivals"].items()
         law += f" {number(value)}" if not isinstance(value, list) else ""
-        return f"queue: arrivals {law}, service {arm.service}, a = {number(arm.a)}"
+        return f"queue: arrivals {law}, buffer {arm.buffer}, service {arm.service}, " + (
+            f"drop penalty {number(arm.penalty[-1] - arm.buffer)}, "
+            * ("penalty" not in arm_spec(arm))
+            + f"a = {number(arm.a)}"
+        )
 
     rows = [[n, s, a.states, kind(a)] for n, s, a in zip(model.names, model.shares, model.classes)]
     budget = model.budget.replace("-", " ").capitalize()
     return [
         Text(f"{budget} α = {number(model.alpha)} of the users are served in each slot."),
         table(["class", "share", "states", "kind"], rows),
+        *[table(["parameter", "value"], [*model.parameters.items()])] * bool(model.parameters),
     ]
 
 
@@ -57,21 +75,28 @@ def system_index(result: SystemIndex) -> list[Block]:
 def _indices(classes: list[ArmIndex]) -> list[Block]:
     good = [(c, c.values) for c in classes if c.values is not None]
     failures = [
-        f"Class {c.name} is not indexable: as the price rises, state {c.witness.state} rests at "
-        f"{number(c.witness.rests_at)} and is served again at {number(c.witness.served_again_at)}."
+        f"Class {c.name} is not indexable: as the price rises, state "
+        f"{_label(c, c.witness.state)} rests at {number(c.witness.rests_at)} "
+        f"and is served again at {number(c.witness.served_again_at)}."
         for c in classes
         if c.witness
     ]
     lead = " ".join([*failures, "The policy lp-priority needs no index."])
     blocks: list[Block] = [Text(lead if failures else "Every class is indexable.", "lead")]
     if good:
-        blocks.append(by_state([c.name for c, _ in good], [v.tolist() for _, v in good]))
+        blocks += by_state(*zip(*((c.name, values.tolist(), c.labels) for c, values in good)))
     for c, values in good:
         if len(states := np.flatnonzero(np.isinf(values))):
-            listed = ", ".join(map(str, states[:12])) + (", …" if len(states) > 12 else "")
-            text = f"In class {c.name}, the index of state {listed} is infinite"
+            some = ", ".join(_label(c, s) for s in states[:12]) + (
+                ", …" if len(states) > 12 else ""
+            )
+            text = f"In class {c.name}, the index of state {some} is infinite"
             blocks.append(
-                Text(f"{text}: it grows without bound as the discount goes to 1.", "note")
+                Text(
+                    f"{text}: an action is forbidden there, or it grows without "
+                    "bound as the discount goes to 1.",
+                    "note",
+                )
             )
     discount = classes[0].discount
     how = dict.fromkeys(f"{_METHODS[c.method]} in {arithmetic(c.exact)}" for c in classes)
@@ -103,7 +128,7 @@ def solution(result: Solution) -> list[Block]:
         *notes(singular * result.singular),
         table(["quantity", "value"], facts),
         Heading("The optimal proportions z*"),
-        by_state(names, [z.tolist() for z in result.z_star]),
+        *by_state(names, [z.tolist() for z in result.z_star], result.state_labels),
         Text(f"Found by {way}, in {arithmetic(result.exact)}."),
     ]
 
@@ -165,7 +190,7 @@ def _matrix(result: Spectrum) -> list[Block]:
         return []
     Q = result.Q if result.Q_exact is None else result.Q_exact
     C = result.C if result.C_exact is None else result.C_exact
-    labels = [f"{cell.name} {cell.state}" for cell in result.labels]
+    labels = [f"{cell.name} {cell.label}" for cell in result.labels]
     return [
         table(
             ["Q", *labels, "C"], [[x, *row, c] for x, row, c in zip(labels, Q.tolist(), C.tolist())]

@@ -39,11 +39,11 @@ def saved(tmp_path):
     ],
 )
 def test_a_matrix_as_people_save_it_is_the_clean_one(saved, text, encoding):
-    assert read_matrix(saved(text, encoding)) == MATRIX
+    assert read_matrix(saved(text, encoding)).values == MATRIX
 
 
 def test_a_first_row_of_zero_and_one_is_data_in_a_square_matrix(saved):
-    assert read_matrix(saved("0,1\n1,0\n")) == [[0, 1], [1, 0]]
+    assert read_matrix(saved("0,1\n1,0\n")).values == [[0, 1], [1, 0]]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,6 @@ def test_a_first_row_of_zero_and_one_is_data_in_a_square_matrix(saved):
         ("0.5,0.5,0\n0.5,,0.5\n0,0,1\n", "line 2: number 2 is empty"),
         ("0.25,0.75\n0,x\n", "line 2: 'x' is not a finite number"),
         ("0.5,0.5\n0.25,0.75\n0,1\n", "3 rows of 2 numbers"),
-        (",b,a\na,0.75,0.25\nb,1,0\n", "line 1: the columns list the states in another order"),
         ("#DIV/0!,0.75\n0,1\n", "line 1: '#DIV/0!' is not a finite number"),
         pytest.param("0," * 6_000, "past the limit", id="too wide"),
         ("words\n", "holds no numbers"),
@@ -66,7 +65,7 @@ def test_an_unclear_matrix_is_refused_with_its_line(saved, text, message):
 
 @pytest.mark.parametrize("text", ["0,1,5\n", "cost\n0\n1\n5\n", "a,0\nb,1\nc,5\n", "cost;0;1;5"])
 def test_a_list_is_one_row_or_one_column(saved, text):
-    assert read_list(saved(text)) == [0, 1, 5]
+    assert read_list(saved(text)).values == [0, 1, 5]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,82 @@
+"""A transition matrix from a list of moves (from, to, chance)."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from fluid.model.arrays import REMAINDER
+from fluid.model.errors import InputError
+from fluid.model.labels import Labelled, as_labels, key_of, labelled, shape_of
+from fluid.model.limits import EXACT_STATES, check_states
+from fluid.model.numbers import parse, rational
+
+_SOURCE = ("from", "fromstate", "statefrom", "source", "src", "state", "current", "origin", "start")
+_TARGET = ("to", "tostate", "stateto", "target", "dst", "next", "nextstate", "destination", "end")
+
+
+def move_columns(header: Sequence[Any]) -> tuple[int, int, int] | None:
+    """The places of from, to and the chance, if a header names just those."""
+    words = [re.sub(r"[\W_]", "", str(name).lower()) for name in header]
+    source, target = ([k for k, word in enumerate(words) if word in x] for x in (_SOURCE, _TARGET))
+    if len(words) != 3 or len(source) != 1 or len(target) != 1:
+        return None
+    return source[0], target[0], 3 - source[0] - target[0]
+
+
+def matrix_of(size: int, moves: Sequence[tuple[int, int, Any]]) -> Any:
+    """Moves to the same state add up. The matrix is exact if it is small and the chances are."""
+    exact = size <= EXACT_STATES and all(isinstance(move[2], Fraction | int) for move in moves)
+    matrix = np.zeros((size, size), dtype=object if exact else float)
+    for source, target, chance in moves:
+        matrix[source, target] += chance if exact else float(chance)
+    return matrix
+
+
+def from_moves(moves: Iterable[Sequence[Any]]) -> Labelled:
+    """States that are numbers go in rising order, and others as they first appear."""
+    sources, targets, chances = zip(*moves)
+    names: dict[Any, str] = {}
+    for name in as_labels((*sources, *targets)):
+        names.setdefault(key_of(name), name)
+    keys = list(names) if any(isinstance(key, str) for key in names) else sorted(names)
+    check_states(len(keys))
+    place, entries = {key: k for k, key in enumerate(keys)}, []
+    for source, target, chance in zip(as_labels(sources), as_labels(targets), chances):
+        field = f"the move from {source} to {target}"
+        value = chance if isinstance(chance, float) else rational(field, chance, probability=True)
+        if not float(value) >= -REMAINDER:
+            raise InputError(f"{field}: the chance {float(value):g} is not 0 or more")
+        entries.append((place[key_of(source)], place[key_of(target)], value))
+    labels = tuple(names[key] for key in keys)
+    return Labelled(matrix_of(len(keys), entries), labels, labels)
+
+
+def as_matrix(given: Any) -> Labelled:
+    """A square table, from one or from moves. Three triples are a matrix if they can be one."""
+    if isinstance(given, list) and given and all(isinstance(each, Mapping) for each in given):
+        given = Labelled(
+            [[move.get(key) for key in given[0]] for move in given], None, as_labels(given[0])
+        )
+    table = labelled(given)
+    shape = shape_of(table.values)
+    if len(shape) != 2 or shape[1] != 3 or any(shape_of(row) != (3,) for row in table.values):
+        return table
+    if table.columns:
+        order = move_columns(table.columns)
+        return from_moves([row[k] for k in order] for row in table.values) if order else table
+    ends = [parse(str(x)) for row in table.values for x in row[:2]]
+    if None in ends:
+        named = all(isinstance(x, str) for row in table.values for x in row[:2])
+        return from_moves(table.values) if named else table
+    whole = all(end is not None and end.denominator == 1 for end in ends)
+    stochastic = shape[0] == 3 and all(
+        abs(sum(float(parse(str(x)) or 0) for x in row) - 1) < 0.1 for row in table.values
+    )
+    return (
+        from_moves(table.values)
+        if whole and not stochastic and set(ends[1::2]) <= set(ends[::2])
+        else table
+    )
