@@ -32,8 +32,9 @@ def binned(batches: Iterable[Stamps], slot: Fraction) -> Iterator[Array]:
         first, step = min(ends), slot * 10**digits
         last = int(_slot_of(np.array(max(ends), dtype=object)[:, None], first, digits, step)[0])
         check_size("slots", last + 1, MAX_SLOTS, "use a longer slot, in the unit of the stamps")
-        if step < 1:
-            warn(f"slot: {float(slot):g} is finer than the stamps; give it in their own unit")
+        if step < 1 or last == 0:
+            fault = "is finer than the stamps" if step < 1 else "holds all the stamps"
+            warn(f"slot: {float(slot):g} {fault}; give it in their own unit")
         # Each batch is replaced by its slot numbers, sorted, so a window reads only its own part.
         offsets = np.cumsum([0, *sizes]) * 16
         edges, cuts = np.arange(0, last + WINDOW + 1, WINDOW), []

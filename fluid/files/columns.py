@@ -1,5 +1,6 @@
 """Finding the header of a sheet, and the one column that is wanted."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
@@ -8,6 +9,15 @@ from fluid.files.document import folded
 from fluid.files.sheet import Row, is_number, is_word
 from fluid.model.errors import InputError, shown, unknown
 from fluid.model.numbers import parse
+
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
+
+
+def check_no_summary(last: Row, place: int) -> None:
+    if place > 0 and _TOTAL.fullmatch(last.cells[0]):
+        raise InputError(
+            f"line {last.line}: {shown(last.cells[0])} looks like a summary; delete the row"
+        )
 
 
 def find_column(

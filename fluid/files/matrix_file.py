@@ -9,7 +9,7 @@ import numpy as np
 from fluid.files.archives import ARRAY_FILES, read_array
 from fluid.files.sheet import Row, is_number, is_word, read_rows
 from fluid.model.errors import InputError, shown
-from fluid.model.labels import Labelled, Labels, as_labels, counts, flattened, key_of
+from fluid.model.labels import Labelled, Labels, Remarks, as_labels, counts, flattened, key_of
 from fluid.model.limits import EXACT_STATES, MAX_STATES, check_size, check_states
 from fluid.model.linear import Array
 from fluid.model.moves import from_moves, move_columns
@@ -17,6 +17,7 @@ from fluid.model.numbers import rational
 
 _SPARE = 20  # rows and columns of titles and labels
 _STATES = re.compile(r"|states?|labels?|index|levels?|q|k|packets|count", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -26,6 +27,7 @@ class _Block(NamedTuple):
     rows: list[Row]
     heading: list[str]
     labels: list[str] | None
+    remarks: Remarks | None = None
 
     def with_first_column_as_labels(self) -> "_Block":
         labels = [row.cells[0] for row in self.rows]
@@ -41,7 +43,7 @@ class _Block(NamedTuple):
         else:  # with no corner cell it may be a title, unless it names a state
             names = heading if {*map(key_of, heading)} & {*map(key_of, rows)} else []
         columns: Labels | None = as_labels(names) if len(names) == width and all(names) else None
-        return Labelled(values, rows, columns)
+        return Labelled(values, rows or (self.remarks if width == 1 else None), columns)
 
 
 def read_matrix(path: Path, name: str | None = None) -> Labelled:
@@ -75,7 +77,8 @@ def read_list(path: Path, name: str | None = None) -> Labelled:
     """One row or one column of numbers, or a table of them by state."""
     if path.suffix.lower() in ARRAY_FILES:
         return flattened(Labelled(read_array(path, name)))
-    block = _numeric_block(_content(path, name, MAX_STATES + _SPARE), square=False)
+    block = _numeric_block(_states_first(_content(path, name, MAX_STATES + _SPARE)), square=False)
+    _check_points(block.rows)
     height, width = len(block.rows), len(block.rows[0].cells)
     if block.labels is None and min(height, width) > 1:
         if len(block.heading) == width and _STATES.fullmatch(block.heading[0]):
@@ -91,6 +94,25 @@ def read_list(path: Path, name: str | None = None) -> Labelled:
     return flattened(table)
 
 
+def _states_first(rows: list[Row]) -> list[Row]:
+    """A column headed `state` holds the labels, wherever it stands."""
+    for top, (_, header) in enumerate(rows[:_SPARE]):
+        places = [k for k, cell in enumerate(header) if cell.lower() in ("state", "label")]
+        if places and all(len(row.cells) == len(header) for row in rows[top:]):
+            return [Row(line, [cells.pop(places[0]), *cells]) for line, cells in rows[top:]]
+    return rows
+
+
+def _check_points(rows: list[Row]) -> None:
+    if any("," in cell for row in rows for cell in row.cells):
+        for line, cells in rows:
+            for cell in filter(_GROUPED.fullmatch, cells):
+                raise InputError(
+                    f"line {line}: {shown(cell)} is ambiguous among decimal commas; drop the "
+                    "thousands separator"
+                )
+
+
 def _content(path: Path, name: str | None, most: int) -> list[Row]:
     rows = [row for row in read_rows(path, most, name) if row.has_content()]
     for row in rows:
@@ -103,21 +125,18 @@ def _content(path: Path, name: str | None, most: int) -> list[Row]:
 def _moves(rows: list[Row]) -> Labelled | None:
     """Moves under a header such as from,to,chance, or with none if the states are words."""
     for place, (_, header) in enumerate(rows[:_SPARE]):
-        lead = max(0, len(header) - 3)  # empty columns, or row numbers
-        if not any(header[:lead]) and (order := move_columns(header[lead:])):
-            below = [Row(line, cells[lead:]) for line, cells in rows[place + 1 :]]
-            if not {cells[0].lower() for _, cells in below if cells} >= {
-                x.lower() for x in header[-2:]
-            }:
-                break
+        below = rows[place + 1 :]
+        # The states of a matrix may themselves be called start and end.
+        if (order := move_columns(header)) and not {c[0] for _, c in below} >= {*header[-2:]}:
+            break
     else:
         below = [row for row in rows if len(row.cells) > 2 and is_number(row.cells[2])]
         if not below or not all(len(c) == 3 and is_word(c[0]) and is_word(c[1]) for _, c in below):
             return None
-        below, order = rows[rows.index(below[0]) :], (0, 1, 2)
+        below, order, header = rows[rows.index(below[0]) :], (0, 1, 2), below[0].cells
     assert order is not None
     for line, cells in below or [Row(rows[-1].line + 1, [])]:
-        if len(cells) != 3 or "" in cells:
+        if not max(order) < len(cells) <= len(header) or not all(cells[k] for k in order):
             raise InputError(f"line {line}: a move needs three cells: from, to and the chance")
     return from_moves(
         (c[order[0]], c[order[1]], rational(f"line {line}", c[order[2]], probability=True))
@@ -139,7 +158,11 @@ def _numeric_block(rows: list[Row], square: bool) -> _Block:
         rows = [Row(line, cells[1:]) for line, cells in rows]
         heading = heading[heading[:1] == [""] :]
     block, (corner, *top), below = _Block(rows, heading, None), rows[0].cells, rows[1:]
-    if below and (not corner or is_word(corner)) and all(len(row.cells) == len(top) + 1 for row in below):
+    if (
+        below
+        and (not corner or is_word(corner))
+        and all(len(row.cells) == len(top) + 1 for row in below)
+    ):
         numbered = all(is_number(row.cells[0]) for row in below)
         if (
             len(below) == len(top)
@@ -154,6 +177,8 @@ def _numeric_block(rows: list[Row], square: bool) -> _Block:
         )
         if block.labels is None and set(last) & set(block.heading):
             block = block._replace(labels=last)
+        elif block.labels is None and not all(row.cells and is_word(row.cells[0]) for row in rows):
+            block = block._replace(remarks=Remarks(as_labels(last)))
     if block.labels is None and all(row.cells and is_word(row.cells[0]) for row in block.rows):
         block = block.with_first_column_as_labels()
     first, *others = block.rows

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fluid.files.archives import WORKBOOKS, check_unnamed
-from fluid.files.columns import find_column, width_of
+from fluid.files.columns import check_no_summary, find_column, width_of
 from fluid.files.disk import streaming
 from fluid.files.sheet import Row, read_rows, separator_of, split
 from fluid.files.stamps import BadStamp, StampReader, Stamps, is_stamp
@@ -60,6 +60,7 @@ def _below_header(rows: list[Row], column: str | None) -> tuple[list[Row], int, 
 
 def _of_rows(reader: StampReader, rows: list[Row], place: int, width: int) -> Stamps:
     for row in rows:
+        check_no_summary(row, place)
         if width_of(row) > width:
             raise InputError(
                 f"line {row.line}: has more cells than the header; with decimal commas, separate "
@@ -78,6 +79,9 @@ def _of_text(reader: StampReader, path: Path, column: str | None) -> Iterator[St
         yield _of_rows(reader, rows, place, width)
         before = len(head)
         while lines := list(islice(file, BATCH)):
+            for row in split(lines[-3:], separator, before + max(0, len(lines) - 3)):
+                if row.has_content():
+                    check_no_summary(row, place)
             try:
                 yield reader.read(_quick_cells(lines, separator, place))
             except (ValueError, BadStamp):  # row by row, to skip blank ones or to name the line

@@ -69,7 +69,7 @@ def _from_sheet(system: System, rows: list[Row]) -> Any:
         )
         if any(map(is_number, cells[1:] or cells)) and not (heads and not table):
             table.append(cells)
-        elif cells and not table:
+        elif cells and not table and not states & {*map(key_of, header)}:
             header = cells
     by_name = bool(table) and not any(is_number(cells[0]) for cells in table)
     if len(system.classes) == 1 and len(table) > 1 and {len(cells) for cells in table} == {2}:

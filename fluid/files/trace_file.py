@@ -13,7 +13,7 @@ import numpy as np
 
 from fluid.files.archives import ARRAY_FILES, read_array
 from fluid.files.binning import binned
-from fluid.files.columns import find_column, width_of
+from fluid.files.columns import check_no_summary, find_column, width_of
 from fluid.files.disk import as_path
 from fluid.files.sheet import Row, read_rows
 from fluid.files.stamp_file import stamp_batches
@@ -25,7 +25,6 @@ from fluid.model.numbers import Number, positive, whole
 
 BLOCK = 16  # slots over which bursts are looked for
 _STAMPS = "if these are time stamps, give slot, the length of a slot in their own unit"
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -141,8 +140,8 @@ def _read_column(path: Path, column: str | None, name: str | None) -> list[int]:
                 f"line {line}: has more cells than the first row; with decimal commas or "
                 "thousands separators, separate the cells by ; or tabs"
             )
-        if row is data[-1] and position > 0 and _TOTAL.fullmatch(cells[0]):
-            raise InputError(f"line {line}: {shown(cells[0])} looks like a summary; delete the row")
+        if row is data[-1]:
+            check_no_summary(row, position)
         try:
             counts.append(_count(cells[position] if position < len(cells) else ""))
         except InputError as error:

@@ -21,6 +21,7 @@ from fluid.model.labels import (
     CONTROL,
     Labelled,
     Labels,
+    Remarks,
     aligned_matrix,
     as_labels,
     flattened,
@@ -251,7 +252,11 @@ def _state_labels(keys: dict[str, Any], given: Sequence[Any] | None) -> Labels |
         places("labels", own, own, len(own))
         return own
     others = {key: flattened(labelled(keys[key])) for key in COST_KEYS if keys[key] is not None}
-    named = {key: t.rows for key, t in others.items() if len(shape_of(t.values)) == 1}
+    named = {
+        key: t.rows
+        for key, t in others.items()
+        if len(shape_of(t.values)) == 1 and not isinstance(t.rows, Remarks)
+    }
     named = {"active": own_labels("active", labelled(keys["active"]))} | named
     found = {k: x for k, x in named.items() if x and set(x) != set(as_labels(range(len(x))))}
     first = next(iter(found.values()), None)

@@ -1,6 +1,7 @@
 """Tables as people hold them, and their alignment by the names of the states."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
@@ -17,6 +18,10 @@ Labels = tuple[str, ...]
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]")
 
 
+class Remarks(tuple[str, ...]):
+    """Words beside a list, which are its labels only if they name the states."""
+
+
 class Labelled(NamedTuple):
     """Numbers as nested lists or an array, with the names of their rows and columns if known."""
 
@@ -26,7 +31,8 @@ class Labelled(NamedTuple):
 
 
 def as_labels(names: Iterable[Any]) -> Labels:
-    return tuple(" ".join(CONTROL.sub(" ", str(name)).split()) for name in names)
+    texts = (CONTROL.sub(" ", unicodedata.normalize("NFC", str(name))) for name in names)
+    return tuple(" ".join(text.split()) for text in texts)
 
 
 def labelled(given: Any) -> Labelled:
@@ -99,6 +105,8 @@ def _only_numbers(labels: Sequence[str]) -> bool:
 def places(field: str, found: Labels | None, wanted: Labels | None, size: int) -> Array | None:
     """Where each of the `wanted` states is among those `found`; None to go by position."""
     if found is None or len(found) != size:
+        return None
+    if isinstance(found, Remarks) and {*map(key_of, found)} != {*map(key_of, wanted or ())}:
         return None
     _check_distinct(field, found)
     wanted = wanted or tuple(map(str, range(size)))

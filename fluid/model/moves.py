@@ -15,15 +15,18 @@ from fluid.model.numbers import parse, rational
 
 _SOURCE = ("from", "fromstate", "statefrom", "source", "src", "state", "current", "origin", "start")
 _TARGET = ("to", "tostate", "stateto", "target", "dst", "next", "nextstate", "destination", "end")
+_CHANCE = ("chance", "probability", "prob", "p")
 
 
 def move_columns(header: Sequence[Any]) -> tuple[int, int, int] | None:
-    """The places of from, to and the chance, if a header names just those."""
+    """The places of from, to and the chance, if a header names those."""
     words = [re.sub(r"[\W_]", "", str(name).lower()) for name in header]
     source, target = ([k for k, word in enumerate(words) if word in x] for x in (_SOURCE, _TARGET))
-    if len(words) != 3 or len(source) != 1 or len(target) != 1:
+    if len(source) != 1 or len(target) != 1:
         return None
-    return source[0], target[0], 3 - source[0] - target[0]
+    others = [k for k, word in enumerate(words) if word and k not in (*source, *target)]
+    chance = others if len(others) == 1 else [k for k in others if words[k] in _CHANCE]
+    return (source[0], target[0], chance[0]) if len(chance) == 1 else None
 
 
 def matrix_of(size: int, moves: Sequence[tuple[int, int, Any]]) -> Any:
@@ -62,10 +65,12 @@ def as_matrix(given: Any) -> Labelled:
         )
     table = labelled(given)
     shape = shape_of(table.values)
-    if len(shape) != 2 or shape[1] != 3 or any(shape_of(row) != (3,) for row in table.values):
+    if not table.columns and (
+        shape[1:] != (3,) or any(shape_of(row) != (3,) for row in table.values)
+    ):
         return table
     if table.columns:
-        order = move_columns(table.columns)
+        order = None if set(table.columns) == set(table.rows or ()) else move_columns(table.columns)
         return from_moves([row[k] for k in order] for row in table.values) if order else table
     ends = [parse(str(x)) for row in table.values for x in row[:2]]
     if None in ends:

@@ -237,3 +237,21 @@ def test_a_formula_in_a_sheet_gives_its_stored_value_or_a_refusal():
         for name in old.namelist():
             new.writestr(name, re.sub(rb"</f><v\s*(/>|></v>)", b"</f><v>5</v>", old.read(name)))
     assert file_index(cost='"b.xlsx"') == RIGHT
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "5,bad\n0,good\n1,worn\n",
+        "0,new\n1,see note\n5,stopped\n",
+        "active,state,passive\n5,bad,5\n0,good,0\n1,worn,1\n",
+    ],
+)
+def test_labels_may_stand_in_any_column_and_remarks_are_no_labels(text):
+    files = {"a.csv": frame(REST).to_csv(), "c.csv": text}
+    assert file_index(files, passive='"a.csv"', cost='"c.csv"') == RIGHT
+
+
+def test_a_thousands_point_among_decimal_commas_is_refused():
+    with pytest.raises(fluid.InputError, match=r"line 3: '1\.200' is ambiguous"):
+        model({"c.csv": "good;0,5\nworn;1\nbad;1.200\n"}, cost='"c.csv"')

@@ -92,6 +92,7 @@ def test_a_model_file_bins_its_trace(tmp_path):
         ("2026-02-30 09:00\n", "line 1: .*is no date"),
         ('"1,004"\n"2,120"\n', "decimal or separate thousands"),
         ("0\n1e17\n", "slots: .* past the limit"),
+        ("site,t\n" + "x,1\n" * 300 + "Total,300\n", "line 302: 'Total' looks like a summary"),
         ("time\n", "holds no time stamps"),
     ],
 )
