@@ -33,6 +33,8 @@ class Claim(Result):
 
     `rests_on` lists the claims below it, at any depth, that are not proved. `failed` means that
     its proof or check did not go through, which is a fault of this package, not of the paper.
+    A refuted claim's `kind` is `error`, `edge-case`, `slip`, or `scope` if the paper never makes
+    it. `numbered` marks the paper's propositions, lemmas, theorems and its assumption.
     """
 
     id: str
@@ -46,6 +48,8 @@ class Claim(Result):
     counterexample: dict[str, Any] | None
     correction: "Claim | None" = dataclasses.field(repr=False)
     failed: bool
+    kind: str | None
+    numbered: bool
 
     def _repr_markdown_(self) -> str:
         parts = [f"**{self.id}: {self.verdict}.** {self.title}.", f"Scope: {self.scope}."]

@@ -150,7 +150,12 @@ def _is_value(cell: str) -> bool:
 
 def _numeric_block(rows: list[Row], square: bool) -> _Block:
     heading: list[str] = []
-    while rows and not any(map(_is_value, rows[0].cells[1:] or rows[0].cells)):
+    first = (
+        0
+        if rows and not square and _is_value(rows[-1].cells[0]) and is_word(rows[-1].cells[-1])
+        else 1
+    )
+    while rows and not any(map(_is_value, rows[0].cells[first:] or rows[0].cells)):
         heading = rows.pop(0).cells
     if not rows:
         raise InputError("holds no numbers; separate them by commas, semicolons or tabs")
@@ -181,14 +186,14 @@ def _numeric_block(rows: list[Row], square: bool) -> _Block:
             block = block._replace(remarks=Remarks(as_labels(last)))
     if block.labels is None and all(row.cells and is_word(row.cells[0]) for row in block.rows):
         block = block.with_first_column_as_labels()
-    first, *others = block.rows
+    head, *others = block.rows
     if (
         others
-        and len(first.cells) == len(others[-1].cells) - 1 == len(others)
-        and counts(first.cells)
+        and len(head.cells) == len(others[-1].cells) - 1 == len(others)
+        and counts(head.cells)
     ):
         # Numbered columns, with no corner cell above the labels.
-        block = _Block(others, ["", *first.cells], None).with_first_column_as_labels()
+        block = _Block(others, ["", *head.cells], None).with_first_column_as_labels()
     for row in block.rows:
         if len(row.cells) != len(block.rows[0].cells) or not row.cells:
             raise InputError(

@@ -7,17 +7,20 @@ import numpy as np
 
 from fluid.control.optimum import optimum, rest_point
 from fluid.control.policy import PolicyLike, resolve
+from fluid.control.priority import Policy
 from fluid.limit.checker import check
 from fluid.limit.contraction import MAX_DIMENSION, Certificate, proposals, steps_to_reach
 from fluid.limit.linearisation import shortfall
 from fluid.limit.orbits import Orbit, confirmed, limit_orbits, spread_starts
 from fluid.limit.spectrum import check_dimension
+from fluid.limit.theorem import by_theorem, steps_by_theorem
 from fluid.model.linear import Array
 from fluid.model.numbers import Number, proportion, whole
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import System, by_class
 
 STARTS = 64
+CHEAP_DIMENSION = 40  # up to which a sharper norm than the theorem's is looked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +62,8 @@ def attractor(
     """Look for a certificate of global attraction, and failing that for cycles or rivals to z*."""
     order = resolve(system, policy)
     radius, seed = float(proportion("epsilon", epsilon)), whole("seed", seed, 0)
-    check_dimension(system)
+    certificate, reach = _certified(system, order, radius)
     point = rest_point(system, order)
-    certificate = next((c for c in proposals(system, order) if check(c).valid), None)
     verdict, orbits, evidence, notes = "global", list[Orbit](), None, []
     if certificate is None:
         orbits, unsettled, steps = limit_orbits(system, order, spread_starts(system, STARTS, seed))
@@ -90,7 +92,7 @@ def attractor(
         verdict=verdict,
         certificate=certificate,
         epsilon=radius,
-        steps_to_epsilon=steps_to_reach(system, certificate, radius) if certificate else None,
+        steps_to_epsilon=reach,
         period=orbits[0].period if verdict == "cycle" else None,
         cycle_cost=orbits[0].cost if verdict == "cycle" else None,
         attractors=tuple(orbits),
@@ -104,3 +106,20 @@ def attractor(
         system=system,
         order=order,
     )
+
+
+def _certified(
+    system: System, policy: Policy, epsilon: float
+) -> tuple[Certificate | None, int | None]:
+    """A certificate that `check` accepts, and the steps to come within ε that it proves."""
+    theorem = by_theorem(system, policy)
+    if theorem is not None and check(theorem).valid:
+        cheap = sum(arm.states - 1 for arm in system.classes) <= CHEAP_DIMENSION
+        plain = next(proposals(system, policy, quick=True), None) if cheap else None
+        reach = steps_by_theorem(theorem, epsilon)
+        if plain is None or plain.factor >= theorem.factor or not check(plain).valid:
+            return theorem, reach
+        return plain, min(reach, steps_to_reach(system, plain, epsilon))
+    check_dimension(system)
+    found = next((each for each in proposals(system, policy) if check(each).valid), None)
+    return found, None if found is None else steps_to_reach(system, found, epsilon)

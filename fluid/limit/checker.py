@@ -1,4 +1,4 @@
-"""The checker of contraction certificates. It uses exact arithmetic, and none of the search.
+"""The checker of certificates. It uses exact arithmetic, and none of the search.
 
 F is continuous and piecewise affine on a convex set. Along any segment, Fˢ therefore moves by a
 product of s of the pieces' matrices, and it is a contraction if every such product M has
@@ -18,8 +18,8 @@ from fluid.control.policy import PolicyLike, resolve
 from fluid.files.disk import as_path
 from fluid.files.document import read_document
 from fluid.limit.contraction import MAX_DIMENSION, MAX_STEPS, MAX_WORK, dynamics
-from fluid.model.errors import InputError, within
-from fluid.model.limits import check_size
+from fluid.model.errors import InputError, choice, within
+from fluid.model.limits import check_size, check_states
 from fluid.model.numbers import rational, whole
 from fluid.model.result import Result
 from fluid.model.system import System
@@ -91,6 +91,9 @@ def _verdict(record: Mapping[str, Any]) -> Check:
     stated = rational("factor", record["factor"])
     if not 0 < factor < 1 or abs(stated - Fraction(str(factor))) > Fraction(1, 10**12):
         return Check(False, "Its factor is not one number between 0 and 1.", 0)
+    kind = choice("kind", record.get("kind", "contraction"), ("contraction", "theorem"))
+    if kind == "theorem":
+        return _by_theorem(record, factor)
     pieces = list(_pieces(record["dynamics"]))
     size = pieces[0].nrows()
     work = len(pieces) ** steps * (size + 8) ** 3 if steps > 1 else 0
@@ -105,6 +108,53 @@ def _verdict(record: Mapping[str, Any]) -> Check:
             return Check(False, "A product of pieces stretches more than the factor allows.", count)
         count += 1
     return Check(True, f"Every {steps} step(s) shrink all distances by the factor {factor}.", count)
+
+
+def _by_theorem(record: Mapping[str, Any], factor: fmpq) -> Check:
+    """The conditions of the claim `contraction`, from the recorded dynamics."""
+    choice("theorem", record["theorem"], ("contraction",))
+    model = record["dynamics"]
+    shares, queues = ([read(each) for each in model["classes"]] for read in (_share, _papers_queue))
+    if not 0 < _exact(model["alpha"]) < 1 or min(shares) < 0 or sum(shares) != 1:
+        raise ValueError("alpha or a share is not a probability")
+    if None in queues or len({queue[0] for queue in queues}) > 1:
+        return Check(False, "Its classes are not the paper's queues with one buffer.", 0)
+    top, order = queues[0][0], model["order"] or []
+    lists: list[list[int]] = [[] for _ in queues]
+    for k, state in order:
+        lists[whole("class", k, 0, len(queues) - 1)].append(state)
+    if any(states != list(range(top, -1, -1)) for states in lists):
+        return Check(False, "Its order does not serve every class from its highest state down.", 0)
+    if factor < (least := fmpq(top, min(size for _, size in queues))):
+        return Check(False, f"The theorem gives only the factor {least}.", 0)
+    reason = f"It meets the conditions of the theorem, whose factor is L / min R = {least}."
+    return Check(True, f"{reason} The command verify contraction proves the theorem.", 0)
+
+
+def _share(entry: Mapping[str, Any]) -> fmpq:
+    return _exact(entry["share"])
+
+
+def _papers_queue(entry: Mapping[str, Any]) -> Any:
+    """(L, R) if the class moves by (15) to (18), and otherwise None."""
+    rest, serve = entry["passive"], entry["active"]
+    if isinstance(rest, Mapping):
+        top, size = (whole(key, rest[key], 1) for key in ("buffer", "uniform"))
+        check_states(top + 1)
+        return (top, size) if rest["service"] == 0 and serve == {**rest, "service": top} else None
+    top, chance = len(rest) - 1, _exact(serve[0][0])
+    if top < 1 or chance <= 0 or chance.numerator != 1 or len(serve) != top + 1:
+        return None
+
+    def row(left: int) -> list[fmpq]:
+        return [chance * int(level >= left) for level in range(top)] + [1 - chance * (top - left)]
+
+    rows = (
+        (given, row(left))
+        for level in range(top + 1)
+        for given, left in ((rest[level], level), (serve[level], 0))
+    )
+    return (top, int(chance.denominator)) if all([*map(_exact, x)] == y for x, y in rows) else None
 
 
 def _pulled_back(form: fmpq_mat, pieces: list[fmpq_mat], steps: int) -> Iterator[fmpq_mat]:

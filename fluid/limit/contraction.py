@@ -14,8 +14,10 @@ from scipy.optimize import minimize
 
 from fluid.control.priority import Policy
 from fluid.limit.linearisation import last_states, piece
-from fluid.model.arm import tables
+from fluid.model.arm import Arm, tables
+from fluid.model.limits import EXACT_STATES
 from fluid.model.linear import Array
+from fluid.model.queue import Queue, uniform_range
 from fluid.model.result import Result, plain
 from fluid.model.system import System, cells, owners
 from fluid.model.version import FORMATS, VERSION
@@ -28,23 +30,35 @@ _GOOD_ENOUGH = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Certificate(Result):
-    """F^steps shrinks distances by `factor` in the norm √(xᵀ·weight·x). See docs/formats.md."""
+    """F^steps shrinks distances by `factor` in its `norm`. See docs/formats.md.
+
+    The `kind` is `contraction` for the norm √(xᵀ·weight·x), or `theorem` if a `theorem` gives it.
+    """
 
     format: int
     version: str
+    kind: str
     norm: str
     steps: int
     factor: float
     factor_exact: Fraction
     weight: list[list[int]] | None = field(repr=False)
     dynamics: dict[str, Any] = field(repr=False)
+    theorem: str | None = None
+
+
+def _moves(arm: Arm) -> dict[str, Any]:
+    """The matrices. A long queue of the paper's kind gives the three numbers that make each."""
+    if isinstance(arm, Queue) and arm.states > EXACT_STATES and (size := uniform_range(arm)):
+        queue = {"uniform": size, "buffer": arm.buffer}
+        return {"passive": queue | {"service": 0}, "active": queue | {"service": arm.service}}
+    return {action: getattr(tables(arm, True), action) for action in ("passive", "active")}
 
 
 def dynamics(system: System, policy: Policy) -> dict[str, Any]:
     """All that F depends on, as exact JSON."""
     classes = [
-        {"name": name, "share": share}
-        | {action: getattr(tables(arm, True), action) for action in ("passive", "active")}
+        {"name": name, "share": share} | _moves(arm)
         for name, share, arm in zip(system.names, system.shares, system.classes)
     ]
     order = None
@@ -70,8 +84,8 @@ def occupied_places(system: System, policy: Policy) -> list[int]:
     return places + ([len(owner)] if least(len(owner)) < system.alpha else [])
 
 
-def proposals(system: System, policy: Policy) -> Iterator[Certificate]:
-    """Certificates that pass in floating point, cheapest to check first."""
+def proposals(system: System, policy: Policy, quick: bool = False) -> Iterator[Certificate]:
+    """Certificates that pass in floating point, cheapest first; if `quick`, only the first try."""
     size = sum(arm.states - 1 for arm in system.classes)
     if size > MAX_DIMENSION:
         return
@@ -89,6 +103,7 @@ def proposals(system: System, policy: Policy) -> Iterator[Certificate]:
                 yield Certificate(
                     format=FORMATS["certificate"],
                     version=VERSION,
+                    kind="contraction",
                     norm="2-norm" if weight is None else "weighted 2-norm",
                     steps=steps,
                     factor=float(factor),
@@ -96,6 +111,8 @@ def proposals(system: System, policy: Policy) -> Iterator[Certificate]:
                     weight=None if weight is None else weight.astype(np.int64).tolist(),
                     dynamics=dynamics(system, policy),
                 )
+            if quick:
+                return
         if len(products) * len(pieces) * (size + 8) ** 3 > MAX_WORK:
             return
         products = (pieces[:, None] @ products).reshape(-1, size, size)

@@ -3,7 +3,7 @@
 from fluid.model.errors import InputError
 
 VERSION = "0.2.0"
-FORMATS = {"model": 2, "certificate": 1, "sweep": 1}
+FORMATS = {"model": 2, "certificate": 2, "sweep": 1}
 
 
 def check_format(kind: str, found: object) -> None:

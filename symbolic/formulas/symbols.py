@@ -4,6 +4,8 @@ A symbol's class is its sort. None carries a SymPy assumption, so SymPy cannot u
 was not told. Results hold `plain` symbols, so that `subs` works with names.
 """
 
+import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +23,10 @@ class Sorted(sp.Symbol):
 
 class Whole(Sorted):
     """An integer."""
+
+
+class Bound(Whole):
+    """The variable of a sum. It is never free in a theorem, so no substitution can capture it."""
 
 
 class Parameter(Sorted):
@@ -62,7 +68,7 @@ def is_integer(expr: Expr) -> bool:
         return all(map(is_integer, expr.args))
     if expr.is_Pow:
         return bool(expr.exp.is_Integer and expr.exp >= 0 and is_integer(expr.base))
-    return bool(expr.is_Integer) or isinstance(expr, Whole)
+    return bool(expr.is_Integer) or isinstance(expr, Whole) or getattr(expr, "whole", False)
 
 
 def variables_first(symbol: Expr) -> tuple[bool, str]:
@@ -72,8 +78,13 @@ def variables_first(symbol: Expr) -> tuple[bool, str]:
 class Named(sp.Function):
     """A quantity of the model, which depends on the parameters as well as on its arguments.
 
-    A proof step treats it as an unknown number, unless the step unfolds its definition.
+    A proof step treats it as an unknown number, unless the step unfolds its definition. One that is
+    not `transparent` stays a name even then.
     """
+
+    whole = False
+    random = False
+    transparent = True
 
     def domain(self) -> tuple[Condition, ...]:
         return ()
@@ -82,11 +93,39 @@ class Named(sp.Function):
         raise NotImplementedError
 
 
+class Binder(Named):
+    """A quantity, such as a mean, that depends on all values of its argument and not on one."""
+
+    transparent = False
+
+
+def named(
+    name: str, latex: str, definition: Callable[..., Expr] | None = None, **traits: bool
+) -> Any:
+    """A new named quantity. `latex` has #0, #1, … for the arguments."""
+
+    def typeset(self: Named, printer: Any, exp: str | None = None) -> str:
+        text = re.sub(r"#(\d)", lambda m: printer._print(self.args[int(m[1])]), latex)
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    body: dict[str, Any] = {"_latex": typeset, "transparent": False} | traits
+    if definition is not None:
+        body["definition"] = lambda self: sp.sympify(definition(*self.args))
+    metaclass: Any = type(Named)
+    return metaclass(name, (Binder if body.pop("binder", False) else Named,), body)
+
+
+def is_random(expr: Expr) -> bool:
+    if isinstance(expr, Binder):
+        return False
+    return getattr(expr, "random", False) or any(map(is_random, expr.args))
+
+
 @lru_cache(maxsize=5_000)
 def unfolded(expr: Expr) -> Expr:
     """`expr` with the named quantities outside any sum replaced by their definitions."""
-    if isinstance(expr, Named):
+    if isinstance(expr, Named) and expr.transparent:
         return unfolded(expr.definition())
-    if isinstance(expr, sp.Sum) or not expr.has(Named):
+    if isinstance(expr, sp.Sum | Binder) or not expr.has(Named):
         return expr
     return expr.func(*map(unfolded, expr.args))

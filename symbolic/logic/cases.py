@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.formulas.symbols import Condition, Expr, is_integer, variables_first
+from symbolic.formulas.symbols import (
+    Binder,
+    Condition,
+    Expr,
+    is_integer,
+    is_random,
+    variables_first,
+)
 from symbolic.logic.signs import Sign, is_linear_integer, signs
 from symbolic.logic.z3_judge import excluded, follows_linearly
 
@@ -35,7 +42,7 @@ def outcomes(condition: Condition) -> list[tuple[tuple[Sign, ...], bool]]:
 def _branching(expr: Expr) -> Expr | None:
     if isinstance(expr, sp.Piecewise | sp.Min | sp.Max):
         return expr
-    if not isinstance(expr, sp.Sum):
+    if not isinstance(expr, sp.Sum | Binder):
         for part in expr.args:
             if (found := _branching(part)) is not None:
                 return found
@@ -88,6 +95,6 @@ def _integer_equality(known: tuple[Sign, ...]) -> tuple[Expr, Expr] | None:
         if is_linear_integer(expr) and (op == "==" or follows_linearly(known, Sign(-expr, ">="))):
             for symbol in sorted(expr.free_symbols, key=variables_first):
                 value = symbol - expr * expr.coeff(symbol)
-                if not value.has(symbol) and is_integer(value):
+                if not value.has(symbol) and is_integer(value) and not is_random(value):
                     return symbol, value
     return None

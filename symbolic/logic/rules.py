@@ -1,10 +1,23 @@
-"""Everything that a proof takes on trust, beyond the arithmetic that the judges decide."""
+"""Everything that a proof takes on trust, beyond the arithmetic that the judges decide.
 
-from typing import NamedTuple
+The rules for integers and real functions are here. `sum_rules`, `chance_rules` and `matrix_rules`
+have the others.
+"""
+
+from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.formulas.symbols import Condition, Expr, Named, Parameter, between, eq, is_integer
+from symbolic.formulas.symbols import (
+    Condition,
+    Expr,
+    Named,
+    Parameter,
+    between,
+    eq,
+    is_integer,
+    named,
+)
 
 TRUSTED = {
     "cases": "A claim holds if it holds in each of a set of cases that covers its scope.",
@@ -15,10 +28,26 @@ TRUSTED = {
     "telescoping": "If T(j + 1) − T(j) = t(j) for l ≤ j ≤ h, then Σ t(j) = T(h + 1) − T(l).",
     "concavity": "If g″ ≤ 0 on an interval and g ≥ 0 at both ends, then g ≥ 0 on it. "
     "The derivative is SymPy's.",
+    "sums": "Finite sums are linear and keep inequalities. A sum with no terms is 0, a last or a "
+    "lone term may be taken out, and the order and the names of the variables do not matter.",
+    "definition": "A name equals its definition, and a square root is ≥ 0 and squares to its "
+    "argument.",
+    "instance": "What holds for all parameters holds for those of each class.",
+    "crossing": "A sequence that starts below a level and ends at or above it has a step that "
+    "crosses it.",
+    "banach": "A contraction of the set of all states has a fixed point.",
     "uniqueness": "A finite Markov chain with a state that all states reach has exactly one "
     "stationary law.",
-    "triangular": "The characteristic polynomial of a block triangular matrix is the product of "
-    "those of its diagonal blocks, and does not change with the choice of coordinates.",
+    "triangular": "The eigenvalues of a triangular matrix are its diagonal entries, and those of a "
+    "block triangular one are those of its diagonal blocks. They do not depend on which coordinate "
+    "a constant sum eliminates.",
+    "means": "Means are linear and keep inequalities.",
+    "variance": "A share of N indicators that are independent given the past has a mean square "
+    "deviation of at most its mean over N.",
+    "hoeffding": "It deviates by δ or more with a chance of at most 2·exp(−2Nδ²).",
+    "restarts": "If a Markov chain, from every start, is outside a set at time T with a "
+    "chance of at "
+    "most 1/2, then its mean time to enter the set is at most 2T.",
 }
 
 
@@ -27,6 +56,15 @@ class Fact(NamedTuple):
 
     given: tuple[Condition, ...]
     claim: Condition
+
+
+class Inference(NamedTuple):
+    """One use of a rule. Each of the `premises` needs a theorem; the judges settle the `sides`."""
+
+    rule: str
+    premises: list[Fact]
+    conclusion: Fact
+    sides: tuple[Fact, ...] = ()
 
 
 def power_bounds(power: Expr, base: Expr, e: Expr, order: int) -> list[Expr]:
@@ -84,3 +122,43 @@ def concavity(
     bent = Fact(given + between(low, x, high), sp.diff(g.xreplace({var: x}), x, 2) <= 0)
     ends = [Fact(given, g.xreplace({var: end}) >= 0) for end in (low, high)]
     return [bent, *ends], Fact(given + between(low, var, high), g >= 0)
+
+
+def definition(term: Expr) -> Inference:
+    return Inference("definition", [], Fact(term.domain(), eq(term, term.definition())))
+
+
+root = named("sqrt", r"\sqrt{#0}")
+
+
+def square_root(given: tuple[Condition, ...], x: Expr) -> Inference:
+    conclusion = Fact(given, sp.And(root(x) > 0, eq(root(x) ** 2, x)))
+    return Inference("definition", [Fact(given, x > 0)], conclusion)
+
+
+def crossing(
+    given: tuple[Condition, ...], term: Expr, var: Expr, last: Expr, level: Expr, witness: Expr
+) -> Inference:
+    """`witness` must be a new name, with no arguments but the symbols of the statement."""
+    parts = sp.Tuple(*given, term, last, level)
+    free = {s for s in parts.free_symbols - {var} if not isinstance(s, Parameter)}
+    if parts.has(type(witness)) or not witness.whole or not free <= witness.free_symbols:
+        raise ValueError(f"{witness} is no new name for a step of {term}")
+
+    def at(value: Expr) -> Expr:
+        return term.xreplace({var: sp.sympify(value)})
+
+    found = sp.And(*between(1, witness, last), at(witness - 1) < level, level <= at(witness))
+    premises = [Fact(given, at(0) < level), Fact(given, level <= at(last))]
+    return Inference("crossing", premises, Fact(given, found), (Fact(given, last >= 0),))
+
+
+def banach(
+    given: tuple[Condition, ...], distance: Any, step: Any, factor: Expr, witness: Expr
+) -> Inference:
+    s, y = sp.symbols("s y")
+    if any(part.has(s, y, type(witness)) for part in (*given, factor)):
+        raise ValueError("a contraction must hold for all pairs of states")
+    shrinks = Fact(given, distance(step(s), step(y)) <= factor * distance(s, y))
+    fixed = Fact(given, eq(distance(step(witness), witness), 0))
+    return Inference("banach", [shrinks], fixed, (Fact(given, factor < 1),))

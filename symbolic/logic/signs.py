@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.formulas.symbols import Condition, Expr, is_integer, spelt_out
+from symbolic.formulas.symbols import Condition, Expr, Named, is_integer, spelt_out
 
 
 class Unsupported(Exception):
@@ -60,5 +60,6 @@ def signs(condition: Condition) -> tuple[Sign, ...]:
 @lru_cache(maxsize=20_000)
 def is_linear_integer(expr: Expr) -> bool:
     return is_integer(expr) and all(
-        term.is_Symbol or term == 1 for term in expr.as_coefficients_dict()
+        term.is_Symbol or term == 1 or isinstance(term, Named)
+        for term in expr.as_coefficients_dict()
     )

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import z3
 
-from symbolic.formulas.symbols import Expr
+from symbolic.formulas.symbols import Expr, Named
 from symbolic.logic.signs import Sign, Unsupported, is_linear_integer
 
 Point = dict[str, Fraction]
@@ -18,8 +18,8 @@ def _term(expr: Expr) -> str:
     if expr.is_Rational:
         size = str(abs(expr.p)) if expr.q == 1 else f"(/ {abs(expr.p)}.0 {expr.q}.0)"
         return f"(- {size})" if expr.p < 0 else size
-    if expr.is_Symbol:
-        return f"|{expr.name}|"
+    if expr.is_Symbol or isinstance(expr, Named):
+        return f"|{_name(expr)}|"
     if expr.is_Add or expr.is_Mul:
         return f"({'+' if expr.is_Add else '*'} {' '.join(map(_term, expr.args))})"
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
@@ -27,9 +27,21 @@ def _term(expr: Expr) -> str:
     raise Unsupported(str(expr))
 
 
+@lru_cache(maxsize=100_000)
+def _name(unknown: Expr) -> str:
+    return unknown.name if unknown.is_Symbol else str(unknown)
+
+
+@lru_cache(maxsize=100_000)
+def _unknowns(expr: Expr) -> frozenset[Expr]:
+    if expr.is_Symbol or isinstance(expr, Named):
+        return frozenset([expr])
+    return frozenset().union(*map(_unknowns, expr.args))
+
+
 def _script(signs: Iterable[Sign], sort: str) -> str:
     signs = list(signs)
-    names = sorted(symbol.name for symbol in {s for sign in signs for s in sign.expr.free_symbols})
+    names = sorted(map(_name, {each for sign in signs for each in _unknowns(sign.expr)}))
     if len(set(names)) < len(names):
         raise Unsupported("two symbols of different sorts share a name")
     text = [f"(declare-const |{name}| {sort})" for name in names]
@@ -45,7 +57,8 @@ _INTEGERS = z3.SimpleSolver()
 def _no_integers(linear: frozenset[Sign]) -> bool:
     _INTEGERS.push()
     try:
-        _INTEGERS.add(z3.parse_smt2_string(_script(linear, "Int")))
+        for condition in z3.parse_smt2_string(_script(linear, "Int")):
+            z3.Z3_solver_assert(_INTEGERS.ctx.ref(), _INTEGERS.solver, condition.as_ast())
         return _INTEGERS.check() == z3.unsat
     finally:
         _INTEGERS.pop()

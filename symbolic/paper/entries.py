@@ -1,15 +1,15 @@
 """The kinds of entry in the ledger, and the decorators that declare them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from symbolic.formulas.symbols import Condition
+from symbolic.logic.proof import Hypothesis
 from symbolic.logic.rules import Fact
 from symbolic.paper.printed import SCOPE, SCOPE_TEXT
 
 Work = TypeVar("Work", bound=Callable[..., Any])
-Outcomes = Iterator[bool]
 Counterexample = tuple[dict[str, Any], bool]
 
 
@@ -17,8 +17,8 @@ Counterexample = tuple[dict[str, Any], bool]
 class Entry:
     """`aim` is the verdict that `work` earns if it succeeds.
 
-    To be proved, `work(proof, *statements)` must establish every statement. To be checked,
-    `work()` yields one outcome for each instance. To be refuted, `work()` gives the values of a
+    To be proved, `work(proof, *statements)` must establish every statement, from no
+    hypothesis outside the `setting`. To be refuted, `work()` gives the values of a
     counterexample and whether the printed statement holds there.
     """
 
@@ -28,9 +28,10 @@ class Entry:
     scope: str
     work: Callable[..., Any] | None = None
     statements: tuple[Fact, ...] = ()
-    uses: tuple[str, ...] = ()
     correction: str | None = None
     note: str | None = None
+    setting: tuple[Hypothesis, ...] = ()
+    kind: str | None = None
 
 
 ENTRIES: dict[str, Entry] = {}
@@ -45,9 +46,14 @@ def declare(aim: str, id: str, title: str, scope: str, **more: Any) -> Callable[
 
 
 def proved(
-    id: str, title: str, *statements: Fact, scope: str = SCOPE_TEXT, note: str | None = None
+    id: str,
+    title: str,
+    *statements: Fact,
+    scope: str = SCOPE_TEXT,
+    note: str | None = None,
+    setting: tuple[Hypothesis, ...] = (),
 ) -> Callable[[Work], Work]:
-    return declare("proved", id, title, scope, statements=statements, note=note)
+    return declare("proved", id, title, scope, statements=statements, note=note, setting=setting)
 
 
 def whenever(*given: Condition) -> Callable[[Condition], Fact]:

@@ -1,4 +1,4 @@
-"""Where the paper is wrong. Each counterexample is evaluated, and names what holds instead."""
+"""Statements that fail as printed. Each counterexample is evaluated, and has a correction."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,16 +10,15 @@ from symbolic.families.letters import n
 from symbolic.formulas.evaluation import evaluator
 from symbolic.paper import printed
 from symbolic.paper.entries import Counterexample, declare
-from symbolic.paper.fluid_checks import both_sides_of_47, kept, linearised
-from symbolic.paper.instances import Optimum, Queue, System, dot, scenario
+from symbolic.paper.instances import Optimum, Queue, System, both_sides_of_47, dot, scenario
 
 Finder = Callable[[], Counterexample]
 
 
 def refuted(
-    id: str, title: str, scope: str, correction: str, note: str
+    id: str, kind: str, title: str, scope: str, correction: str, note: str
 ) -> Callable[[Finder], Finder]:
-    return declare("refuted", id, title, scope, correction=correction, note=note)
+    return declare("refuted", id, title, scope, kind=kind, correction=correction, note=note)
 
 
 def _solved(system: System) -> Optimum:
@@ -29,6 +28,7 @@ def _solved(system: System) -> Optimum:
 
 @refuted(
     "eq-99",
+    "error",
     "Every block Q_k with k ≠ m has the characteristic polynomial (−λ)^L",
     "the paper's three-class scenario",
     "eq-99-corrected",
@@ -36,16 +36,17 @@ def _solved(system: System) -> Optimum:
 )
 def _never_served() -> Counterexample:
     system = scenario(11, 50, 110)
-    Q, places = linearised(system)[0], [c for c, (k, _) in enumerate(kept(system)) if k == 2]
-    polynomial = fmpq_mat([[Q[r, c] for c in places] for r in places]).charpoly()
-    ((root, times),) = polynomial.roots()
-    best = _solved(system)
+    best, (rest, _) = _solved(system), system.queues[2].moves
+    below = range(best.l[2])  # the coefficients of (37), where l_k = L
+    block = fmpq_mat([[rest[j][i] - rest[best.l[2]][i] for j in below] for i in below])
+    ((root, times),) = block.charpoly().roots()
     values = {"R_k": 110, "L": 10, "l_k": best.l[2], "eigenvalue": root, "multiplicity": times}
     return values, best.m == 2 or root == 0
 
 
 @refuted(
     "eq-12",
+    "slip",
     "The balance equations sum over the resting states only",
     "L = 2, R = 3 and the threshold 0",
     "eq-13",
@@ -59,10 +60,11 @@ def _balance() -> Counterexample:
 
 @refuted(
     "eq-21",
+    "slip",
     "The dual problem is a minimum over the thresholds 0 to L",
     "L = 2, R = 3, C_d = 3 and a = 1, at a negative price",
     "eq-21-corrected",
-    "The threshold −1 of Definition 1 must be included. Without it, state 0 has no finite index.",
+    "The threshold −1 of Definition 1 must be included. That matters only at a negative price.",
 )
 def _thresholds_from_zero() -> Counterexample:
     queue, price = Queue(2, 3), fmpq(-1)
@@ -73,6 +75,7 @@ def _thresholds_from_zero() -> Counterexample:
 
 @refuted(
     "eq-33",
+    "edge-case",
     "The service probabilities (33) serve a share α of the users",
     "two identical classes with R = 11 and L = 10, at their optimum",
     "eq-33-corrected",
@@ -92,6 +95,7 @@ def _ties() -> Counterexample:
 
 @refuted(
     "proposition-8-ties",
+    "edge-case",
     "Proposition 8 holds when two classes have the same index at w*",
     "two identical classes with R = 11, L = 10 and α = 1/2",
     "proposition-8-corrected",
@@ -105,10 +109,12 @@ def _tied_mixture() -> Counterexample:
 
 @refuted(
     "proposition-5-strict",
+    "scope",
     "a_n increases strictly from n = 0 on",
     "L = 2, R = 3, C_d = 3 and a = 1",
     "proposition-5",
-    "Serving an empty queue changes nothing, so a_0 = a_{−1}.",
+    "The paper does not claim this: Appendix G itself has g(0) = 0. Serving an empty queue "
+    "changes nothing, so a_0 = a_{−1}.",
 )
 def _not_strict() -> Counterexample:
     queue = Queue(2, 3)
@@ -117,6 +123,7 @@ def _not_strict() -> Counterexample:
 
 @refuted(
     "theorem-2-short-arrivals",
+    "scope",
     "Theorem 2 carries over to R < L",
     "L = 4, R = 3, C_d = 1 and a = 1",
     "theorem-2",
@@ -131,6 +138,7 @@ def _short_arrivals() -> Counterexample:
 
 @refuted(
     "lemma-2",
+    "edge-case",
     "Some neighbourhood of z* lies in its region",
     "one class with R = 11, L = 10 and α = 10/11",
     "lemma-2-corrected",
@@ -148,6 +156,7 @@ def _singular() -> Counterexample:
 
 @refuted(
     "lemma-4",
+    "slip",
     "The state z^k = (1, 0, …, 0) is reachable from every state",
     "the paper's two-class scenario",
     "lemma-4-corrected",
@@ -161,6 +170,7 @@ def _unit_mass() -> Counterexample:
 
 @refuted(
     "lemma-5",
+    "slip",
     "z* is reachable from the empty state",
     "the paper's two-class scenario with N = 100",
     "lemma-5-corrected",
@@ -173,6 +183,7 @@ def _off_the_lattice() -> Counterexample:
 
 @refuted(
     "eq-47",
+    "slip",
     "The long-run cost per user is N·Σ a_k E[Z(∞)] d(i)",
     "two users with L = 1, R = 2 and 3, and one channel",
     "eq-47-corrected",
@@ -185,6 +196,7 @@ def _stray_factor() -> Counterexample:
 
 @refuted(
     "eq-84",
+    "slip",
     "Where y^i and y^j meet, a_i − a_i = W·(b_i − b_j)",
     "L = 2, R = 3, C_d = 3, a = 1, i = 1 and j = 0",
     "lemma-1",
@@ -198,6 +210,7 @@ def _repeated_index() -> Counterexample:
 
 @refuted(
     "eq-105",
+    "slip",
     "The relaxed optimum costs Σ a_k z* i per user",
     "one class with R = 11, L = 10 and α = 1/2",
     "eq-31",

@@ -5,17 +5,21 @@ import sympy as sp
 from symbolic.families.letters import C_d, L, a, i, j, k, n, rho, w, x
 from symbolic.families.queue import W, idle
 from symbolic.formulas.symbols import between, eq
-from symbolic.logic.proof import Proof
+from symbolic.logic.proof import Hypothesis, Proof
 from symbolic.logic.rules import Fact
 from symbolic.paper import printed
+from symbolic.paper.bellman import REST, best, rest_loss
 from symbolic.paper.entries import proved, whenever
 from symbolic.paper.printed import SCOPE_TEXT, line, slope
 
 ANY_SEQUENCES = "all real sequences a_n and b_n"
 STATE = between(0, n, L)
-_THRESHOLDS = (
-    "Definition 3 sets D(W) by the thresholds of (21), and so does this proof. That a threshold is "
-    "also optimal among all policies is eq-9, which is checked on instances."
+RISING = Hypothesis(
+    "that b rises, and that so do the slopes of single steps",
+    (
+        Fact(STATE, idle(n - 1) < idle(n)),
+        Fact(between(0, n, L - 1), slope(n, n - 1) < slope(n + 1, n)),
+    ),
 )
 
 
@@ -78,11 +82,10 @@ _BEYOND = (*between(0, k, L - 1), *between(k + 1, j, L))
     "If the slopes of single steps increase, the next step has the least slope (86)",
     Fact(_BEYOND, slope(j, k - 1) > slope(k, k - 1)),
     scope=f"{ANY_SEQUENCES} that meet the lemma's two hypotheses, and all L",
+    setting=(RISING,),
 )
 def _least_slope(proof: Proof, statement: Fact) -> None:
-    rests = proof.suppose("that b rises", Fact(STATE, idle(n - 1) < idle(n)))
-    steps = Fact(between(0, n, L - 1), slope(n, n - 1) < slope(n + 1, n))
-    steeper = proof.suppose("that the slopes rise", steps)
+    rests, steeper = proof.suppose(RISING)
     near = [rests.at(n=k), rests.at(n=j - 1), rests.at(n=j)]
     later = Fact((*between(0, k, L - 1), *between(k, j, L)), idle(k - 1) < idle(j))
     span = proof.induct("b rises over any span", later, j, k, rests.at(n=j))
@@ -104,10 +107,12 @@ def _least_slope(proof: Proof, statement: Fact) -> None:
         line(n, w) <= line(k, w),
         line(k, x) <= line(n, x),
     )(n <= k),
-    scope=f"{SCOPE_TEXT}; all prices, for the problem (21)",
-    note=_THRESHOLDS,
+    whenever(*best(n, w), *best(k, x), *between(0, j, L), w < x, eq(REST, 0))(
+        eq(rest_loss(k, x, j), 0)
+    ),
+    scope=f"{SCOPE_TEXT}; all prices, among thresholds (21) and among all policies (9)",
 )
-def _indexable(proof: Proof, rests: Fact, monotone: Fact) -> None:
+def _indexable(proof: Proof, rests: Fact, monotone: Fact, bellman: Fact) -> None:
     proof.cite("eq-24")
     proof.cite("eq-25")
     longer = proof.show("b_n rises strictly", rests, unfold=True)
@@ -115,6 +120,9 @@ def _indexable(proof: Proof, rests: Fact, monotone: Fact) -> None:
     exchange = proof.show("(68) to (70): if n is best at w and k at a higher x", order)
     name = "So the best threshold never falls as the price rises"
     proof.show(name, monotone, exchange, longer.at(n=k, k=n), cases=n <= k)
+    _, _, free, _, loses = proof.cite("eq-9")
+    name = "In (9) too, a state that may rest at w may rest at a higher x"
+    proof.show(name, bellman, loses, free.at(n=k, w=x), cases=W(j) <= w)
 
 
 @proved(
@@ -123,10 +131,13 @@ def _indexable(proof: Proof, rests: Fact, monotone: Fact) -> None:
     whenever(*STATE)(eq(W(n), printed.index(n))),
     whenever(*STATE, *between(n, k, L), w < W(n))(line(k, w) > line(n - 1, w)),
     whenever(*STATE, *between(-1, k, L))(line(k, W(n)) >= line(n, W(n))),
-    scope=f"{SCOPE_TEXT}; 0 ≤ n ≤ L, for the problem (21)",
-    note=_THRESHOLDS,
+    whenever(*best(n, w), *between(0, j, L), w >= W(j))(eq(REST, 0)),
+    whenever(*best(n, w), *between(0, j, L), eq(REST, 0))(W(j) <= w),
+    scope=f"{SCOPE_TEXT}; 0 ≤ n ≤ L, among thresholds (21) and among all policies (9)",
 )
-def _index(proof: Proof, formula: Fact, served: Fact, rests: Fact) -> None:
+def _index(
+    proof: Proof, formula: Fact, served: Fact, rests: Fact, enough: Fact, needed: Fact
+) -> None:
     rising, longer = proof.cite("lemma-9")[2], proof.cite("theorem-1")[0]
     proof.show("The derived slope is the printed formula", formula, unfold=True)
     gain = eq(line(k, w) - line(k - 1, w), (idle(k) - idle(k - 1)) * (W(k) - w))
@@ -143,3 +154,6 @@ def _index(proof: Proof, formula: Fact, served: Fact, rests: Fact) -> None:
     below = whenever(*STATE, *between(-1, k, n))(best)
     lower = proof.induct("nor any lower one", below, k, n, *down, direction=-1)
     proof.show("So W(n) is the least price of (26)", rests, higher, lower, cases=k >= n)
+    _, _, free, _, loses = proof.cite("eq-9")
+    proof.show("Resting attains the minimum in (9) from the price W(q) on", enough, free)
+    proof.show("and at no lower price", needed, loses, cases=W(j) <= w)

@@ -1,7 +1,8 @@
 """Small instances of the paper's model in exact arithmetic, built from the dynamics (1) alone."""
 
+import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
@@ -78,11 +79,6 @@ class Queue:
     def threshold(self, price: Number, strict: bool = False) -> int:
         """(28), or with `strict` (29). It is −1 where no index is that low."""
         return sum(w < price or (w == price and not strict) for w in self.index) - 1
-
-    def prices(self) -> list[Number]:
-        """Each index, a price between each two, and one beyond either end."""
-        middles = [(low + high) / 2 for low, high in zip(self.index, self.index[1:])]
-        return [fmpq(-1), *self.index, *middles, self.index[-1] + 1]
 
     def bellman(self, price: Number) -> tuple[Number, list[Number]]:
         n = self.threshold(price)
@@ -172,30 +168,21 @@ def scenario(*ranges: int, alpha: Number = None) -> System:
     return System(queues, (fmpq(1, len(ranges)),) * len(ranges), alpha or fmpq(1, 2))
 
 
-QUEUES_TEXT = "L = 1 to 6, R in {L + 1, L + 3, 4L}, C_d in {1, 3} and a = 1"
-SYSTEMS_TEXT = (
-    "the three scenarios of Section IX and 24 seeded systems with K ≤ 3 and L ≤ 4, "
-    "none singular and none with indices tied at w*"
-)
+def after_service(
+    queues: tuple[Queue, ...], levels: tuple[int, ...], channels: int
+) -> tuple[int, ...]:
+    """Each user's queue once Whittle's policy has served `channels` of them."""
+    ranked = sorted(range(len(levels)), key=lambda user: -queues[user].index[levels[user]])
+    return tuple(0 if user in ranked[:channels] else level for user, level in enumerate(levels))
 
 
-def queues() -> Iterator[Queue]:
-    for L in range(1, 7):
-        for R, C_d in product(sorted({L + 1, L + 3, 4 * L}), (1, 3)):
-            yield Queue(L, R, C_d)
-
-
-@cache
-def systems() -> tuple[tuple[System, Optimum], ...]:
-    rng, found = random.Random(8), list[tuple[System, Optimum]]()
-    waiting = [scenario(11, 110), scenario(11, 50, 110), scenario(11, 12)]
-    while len(found) < 27:
-        L, count = rng.randint(1, 4), rng.randint(1, 3)
-        drawn = tuple(Queue(L, L + rng.randint(1, 9), 3, rng.randint(1, 9)) for _ in range(count))
-        weights = [rng.randint(1, 4) for _ in drawn]
-        shares = tuple(fmpq(x, sum(weights)) for x in weights)
-        system = waiting.pop() if waiting else System(drawn, shares, fmpq(rng.randint(1, 15), 20))
-        best = system.optimum
-        if best and best.theta > 0 and sum(best.price in q.index for q in system.queues) == 1:
-            found.append((system, best))
-    return tuple(found)
+def both_sides_of_47(queues: tuple[Queue, ...]) -> tuple[Number, Number]:
+    """With one channel: the long-run cost per user, and Σ a_k E[Z(∞)] d(i)."""
+    joint = list(product(*(queue.states for queue in queues)))
+    starts = (after_service(queues, levels, 1) for levels in joint)
+    chain = [
+        [math.prod(q.moves[0][x][y] for q, x, y in zip(queues, left, to)) for to in joint]
+        for left in starts
+    ]
+    costs = [sum(q.costs[x] for q, x in zip(queues, levels)) / len(queues) for levels in joint]
+    return gain_and_bias(chain, costs)[0], dot(stationary_law(chain), costs)

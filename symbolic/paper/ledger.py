@@ -15,29 +15,36 @@ from symbolic.logic.proof import Gap, Proof, Theorem
 from symbolic.logic.step import Step
 from symbolic.paper.entries import ENTRIES, Entry
 from symbolic.paper.printed import SCOPE
+from symbolic.paper.setting import MANY
 from symbolic.results import Claim, Ledger
 
 for _part in (
     "stationary",
     "monotonicity",
     "indexability",
+    "algorithm",
+    "bellman",
+    "optimality",
+    "norm",
+    "contraction",
+    "region",
     "stability",
-    "optimality_checks",
-    "fluid_checks",
-    "errata",
+    "reachability",
     "limit_theorems",
+    "errata",
 ):
     import_module(f"symbolic.paper.{_part}")
 
-_KINDS = ("proposition", "lemma", "theorem", "assumption", "eq")
+_SORTS = ("proposition", "lemma", "theorem", "assumption", "eq")
+_NUMBERED = re.compile(r"(proposition|lemma|theorem|assumption)-\d+")
 
 
 def ids() -> list[str]:
     """Every claim but the corrections, which come with their errata."""
 
     def place(id: str) -> tuple[int, int, str]:
-        kind, number, *_ = id.split("-")
-        return _KINDS.index(kind), int(number), id
+        sort, number, *_ = [*id.split("-"), ""]
+        return (_SORTS.index(sort), int(number), id) if sort in _SORTS else (len(_SORTS), 0, id)
 
     return sorted((id for id in ENTRIES if not id.endswith("-corrected")), key=place)
 
@@ -67,30 +74,37 @@ def _known(name: Any) -> str:
 
 
 @cache
+def _worked(id: str) -> tuple[Claim, list[Theorem]]:
+    return _work(ENTRIES[id])
+
+
 def _claim(id: str) -> Claim:
-    return assess(ENTRIES[id])
+    return _worked(id)[0]
 
 
 def _theorems(id: str) -> list[Theorem]:
     if _claim(id).verdict != "proved":
         raise Gap(f"it uses {id}, which is not proved")
-    return [Theorem(fact) for fact in ENTRIES[id].statements]
+    return _worked(id)[1]
 
 
 def assess(entry: Entry) -> Claim:
     """Do the entry's work. If it fails, the claim is not mechanised, whatever it aimed for."""
-    proof, counterexample, failure = Proof(SCOPE, _theorems, 1 - rho), None, None
+    return _work(entry)[0]
+
+
+def _work(entry: Entry) -> tuple[Claim, list[Theorem]]:
+    theorems: list[Theorem] = []
+    proof, counterexample, failure = Proof((*SCOPE, *MANY), _theorems, 1 - rho), None, None
     correction = _claim(entry.correction) if entry.correction else None
     try:
         if entry.aim == "proved":
-            _prove(entry, proof)
-        elif entry.aim == "checked":
-            proof.steps.append(_check(entry))
+            theorems = _prove(entry, proof)
         elif entry.aim == "refuted":
             counterexample = _refute(entry, proof, correction)
     except Gap as gap:
         failure = f"FAILED to be {entry.aim}: {gap}."
-    uses = (*entry.uses, *proof.uses)
+    uses = tuple(proof.uses)
     weaker = [id for used in uses for id in _not_proved(_claim(used))]
     return Claim(
         id=entry.id,
@@ -104,26 +118,24 @@ def assess(entry: Entry) -> Claim:
         counterexample=counterexample,
         correction=correction,
         failed=failure is not None,
-    )
+        kind=entry.kind,
+        numbered=bool(_NUMBERED.fullmatch(entry.id)),
+    ), theorems
 
 
 def _not_proved(claim: Claim) -> tuple[str, ...]:
     return () if claim.verdict == "proved" else (claim.id, *claim.rests_on)
 
 
-def _prove(entry: Entry, proof: Proof) -> None:
+def _prove(entry: Entry, proof: Proof) -> list[Theorem]:
     assert entry.work and entry.statements
     entry.work(proof, *entry.statements)
-    for fact in set(entry.statements) - proof.established:
+    for fact in set(entry.statements) - proof.established.keys():
         raise Gap(f"no step establishes {text_of(fact.claim)}")
-
-
-def _check(entry: Entry) -> Step:
-    assert entry.work
-    outcomes = list(entry.work())
-    if not outcomes or not all(outcomes):
-        raise Gap(f"it holds in {sum(outcomes)} of {len(outcomes)} instances")
-    return Step(f"It holds in exact arithmetic in all {len(outcomes):,} instances")
+    theorems = [proof.established[fact] for fact in entry.statements]
+    for hypothesis in {h for theorem in theorems for h in theorem.hypotheses} - {*entry.setting}:
+        raise Gap(f"it supposes {hypothesis.name}, which is not in its setting")
+    return theorems
 
 
 def _refute(entry: Entry, proof: Proof, correction: Claim | None) -> dict[str, Any]:

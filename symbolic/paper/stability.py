@@ -1,116 +1,188 @@
-"""Appendix M: the eigenvalues of Q, for every number of classes, buffer and threshold.
+"""Appendix M: the eigenvalues of the Q of (41), for every number of classes, buffer and threshold.
 
 Leaving out z_L in place of z_{l_k} is a change of coordinates within each class, and makes each
 diagonal block triangular. Here n is the threshold, and entries are (row i, column j) below L.
 """
 
+from functools import partial
+
 import sympy as sp
 
-from symbolic.families.letters import L, i, j, n, rho
-from symbolic.formulas.symbols import Condition, Expr, Named, between, eq
+from symbolic.families.letters import L, i, j, k, n, rho
+from symbolic.formulas.symbols import Condition, Expr, between, eq, named
+from symbolic.logic.matrix_rules import (
+    block_eigenvalue,
+    block_triangular,
+    diagonal_block,
+    eigenvalue,
+    triangular,
+)
 from symbolic.logic.proof import Proof
 from symbolic.logic.rules import Fact
 from symbolic.paper.entries import proved, whenever
-from symbolic.paper.printed import P
+from symbolic.paper.printed import SCOPE
+from symbolic.paper.region import AFFINE, COLUMNS, REGION, REGION_TEXT, Q, level, m, of_37, of_38
+from symbolic.paper.setting import (
+    CLASS,
+    LEVELS,
+    LOW_TARGET,
+    MANY,
+    TARGET,
+    K,
+    each,
+    h,
+    in_class,
+    of_any_queue,
+)
 
-z, s, alpha = sp.symbols("z s alpha")
-SCOPE = "every number of classes, all integers 1 ≤ L ≤ R_k with R_k ≥ 2, and every threshold"
-ENTRY = (*between(0, i, L - 1), *between(0, j, L - 1))
+BLOCK_TEXT = "all integers 1 ≤ L ≤ R_k with R_k ≥ 2, and every threshold"
+ENTRY, ROW = (*LOW_TARGET, *between(0, j, L - 1)), (*CLASS, *LOW_TARGET)
 
-
-class Q_k(Named):
-    """The block of a class that is not marginal: one more user at j is one fewer at L."""
-
-    def definition(self) -> Expr:
-        n, i, j = self.args
-        return P(n, j, i) - P(n, L, i)
-
-
-class Q_m(Named):
-    """The marginal block. A user above n also takes a channel from a user at n."""
-
-    def definition(self) -> Expr:
-        n, i, j = self.args
-
-        def column(j: Expr) -> Expr:
-            return P(n, j, i) - sp.Piecewise((P(n - 1, n, i) - P(n, n, i), j > n), (0, True))
-
-        return column(j) - column(L)
+Q_k = named(
+    "Q_k",
+    r"Q_k\left(#0\right)_{#1, #2}",
+    lambda n, i, j: of_37(n, i, j) - of_37(n, i, L),
+    transparent=True,
+)
+Q_m = named(
+    "Q_m",
+    r"Q_m\left(#0\right)_{#1, #2}",
+    lambda n, i, j: of_38(n, i, j) - of_38(n, i, L),
+    transparent=True,
+)
+block = diagonal_block(Q, L)
 
 
 def _where(condition: Condition, value: Expr) -> Expr:
     return sp.Piecewise((value, condition), (0, True))
 
 
-_SERVED = sp.Min(z, sp.Max(0, alpha - s))
-
-
-@proved(
-    "eq-33-corrected",
-    "Down one strict order, the served masses add up to min(α, the mass so far)",
-    Fact((z >= 0,), eq(sp.Min(alpha, s) + _SERVED, sp.Min(alpha, s + z))),
-    scope="all masses z ≥ 0 in a cell and s ahead of it, and all α",
-)
-def _budget(proof: Proof, statement: Fact) -> None:
-    proof.show("Serving a cell adds its share, so the sum telescopes to α", statement)
+def _of_its_class(matrix: Expr) -> Expr:
+    return in_class(matrix(n, i, j)).xreplace({n: level(k)})
 
 
 @proved(
     "eq-94",
-    "Q is block triangular: only the marginal class feels the others",
-    Fact((z >= 0, s + z <= alpha), eq(_SERVED, z)),
-    Fact((z >= 0, s >= alpha), eq(_SERVED, 0)),
-    Fact((s <= alpha, s + z >= alpha), eq(_SERVED, alpha - s)),
-    scope="every number of classes, and every state in the region of z*",
+    "Q is block triangular, its diagonal blocks are Q_k and Q_m, and its eigenvalues are theirs",
+    Fact(
+        (*CLASS, *COLUMNS.conditions, *TARGET, *LEVELS.conditions, sp.Ne(k, m), sp.Ne(h, k)),
+        eq(Q(k, i, h, j), 0),
+    ),
+    Fact(
+        (*CLASS, *ENTRY),
+        eq(
+            block(i, j), sp.Piecewise((_of_its_class(Q_m), sp.Eq(k, m)), (_of_its_class(Q_k), True))
+        ),
+    ),
+    Fact(ROW, eq(block_eigenvalue(Q, k, i), eigenvalue(block, i))),
+    scope=REGION_TEXT,
+    setting=AFFINE,
 )
-def _blocks(proof: Proof, ahead: Fact, behind: Fact, marginal: Fact) -> None:
-    proof.show("A cell of mass z, with s ahead of it, is served in full before the marginal", ahead)
-    proof.show("It is not served after the marginal cell", behind)
-    proof.show("Only the marginal cell's service depends on other cells", marginal)
-    proof.by_rule("So (95) holds: the blocks' polynomials multiply", "triangular")
+def _blocks(proof: Proof, apart: Fact, diagonal: Fact, _: Fact) -> None:
+    proof.cite("eq-41")
+    zero = proof.show(
+        "Only the marginal class feels the others", apart, *proof.define(Q(k, i, h, j))
+    )
+    names = proof.define(Q(k, i, k, j), Q(k, i, k, L), _of_its_class(Q_k), _of_its_class(Q_m))
+    proof.show("With z_L left out, a diagonal block comes from (37) or (38)", diagonal, *names)
+    proof.apply("So (95) holds", block_triangular(MANY, Q, K, L, m), zero)
+
+
+_SERVED, _MARGINAL = (*SCOPE, *between(0, n, L - 1)), (*SCOPE, *between(0, n, L))
 
 
 @proved(
     "eq-99-corrected",
-    "A block Q_k has polynomial (−λ)^L if l_k < L, and (ρ_k − λ)^L if l_k = L",
-    whenever(*between(-1, n, L - 1), *ENTRY)(eq(Q_k(n, i, j), _where((i < j) & (j <= n), -rho))),
+    "Every eigenvalue of a block Q_k is 0 if l_k < L, and ρ_k if l_k = L",
+    Fact((*_SERVED, *ENTRY), eq(Q_k(n, i, j), _where((i < j) & (j <= n), -rho))),
     whenever(*ENTRY)(eq(Q_k(L, i, j), _where(j <= i, rho))),
-    scope=SCOPE,
+    Fact((*_SERVED, *LOW_TARGET), eq(eigenvalue(partial(Q_k, n), i), 0)),
+    whenever(*LOW_TARGET)(eq(eigenvalue(partial(Q_k, L), i), rho)),
+    scope=BLOCK_TEXT,
 )
-def _other_blocks(proof: Proof, served: Fact, never: Fact) -> None:
+def _other_blocks(proof: Proof, served: Fact, never: Fact, zeros: Fact, chances: Fact) -> None:
     proof.cite("proposition-2")
-    proof.show("With z_L left out, the block is strictly upper triangular", served, unfold=True)
-    proof.show("Never served, it is lower triangular with ρ on the diagonal", never, unfold=True)
-    proof.by_rule("The eigenvalues are the diagonal entries", "triangular")
+    upper = proof.show(
+        "With z_L left out, the block is strictly upper triangular", served, unfold=True
+    )
+    read = proof.apply(
+        "Its eigenvalues are on the diagonal",
+        triangular(_SERVED, partial(Q_k, n), L - 1, upper=True),
+        upper,
+    )
+    proof.show("They are 0", zeros, read, upper.at(j=i))
+    lower = proof.show("Never served, it is lower triangular", never, unfold=True)
+    read = proof.apply(
+        "Its eigenvalues are on the diagonal",
+        triangular(SCOPE, partial(Q_k, L), L - 1, upper=False),
+        lower,
+    )
+    proof.show("They are ρ", chances, read, lower.at(j=i))
 
 
 @proved(
     "eq-101",
-    "The marginal block has polynomial (−λ)^(L − l_m)·(ρ_m − λ)^(l_m)",
-    whenever(*between(0, n, L), *ENTRY)(eq(Q_m(n, i, j), _where((j <= i) & (i < n), rho))),
-    scope=SCOPE,
+    "The marginal block has the eigenvalue ρ_m l_m times, and otherwise 0",
+    Fact((*_MARGINAL, *ENTRY), eq(Q_m(n, i, j), _where((j <= i) & (i < n), rho))),
+    Fact((*_MARGINAL, *LOW_TARGET), eq(eigenvalue(partial(Q_m, n), i), _where(i < n, rho))),
+    scope=BLOCK_TEXT,
 )
-def _marginal_block(proof: Proof, entries: Fact) -> None:
+def _marginal_block(proof: Proof, entries: Fact, values: Fact) -> None:
     proof.cite("proposition-2")
-    proof.show("With z_L left out, the block is lower triangular", entries, unfold=True)
-    proof.by_rule("Its diagonal is ρ in the l_m rows i < n, and 0 in the rest", "triangular")
+    lower = proof.show("With z_L left out, the block is lower triangular", entries, unfold=True)
+    read = proof.apply(
+        "Its eigenvalues are on the diagonal",
+        triangular(_MARGINAL, partial(Q_m, n), L - 1, upper=False),
+        lower,
+    )
+    proof.show("They are ρ in the l_m rows i < n", values, read, lower.at(j=i))
 
 
-def _small(entry: Expr) -> Condition:
-    return sp.And(entry >= 0, entry < 1)
+_SMALL = sp.And(block_eigenvalue(Q, k, i) >= 0, 2 * block_eigenvalue(Q, k, i) <= 1)
 
 
 @proved(
     "proposition-9",
-    "Every eigenvalue of Q has modulus below 1",
-    whenever(*between(-1, n, L), *between(0, i, L - 1))(_small(Q_k(n, i, i))),
-    whenever(*between(0, n, L), *between(0, i, L - 1))(_small(Q_m(n, i, i))),
-    scope=SCOPE,
+    "Every eigenvalue of Q lies from 0 to 1/2, so it has modulus below 1",
+    Fact(ROW, _SMALL),
+    scope=REGION_TEXT,
     note="The paper's proof uses (99), which is false. This one uses its correction.",
+    setting=AFFINE,
 )
-def _stable(proof: Proof, other: Fact, marginal: Fact) -> None:
-    proof.cite("eq-94")
-    diagonals = [theorem.at(j=i) for theorem in proof.cite("eq-99-corrected")]
-    proof.show("The diagonal of each other triangular block", other, *diagonals, cases=n < L)
-    proof.show("The diagonal of the marginal one", marginal, proof.cite("eq-101")[0].at(j=i))
-    proof.by_rule("The eigenvalues of Q are these diagonal entries", "triangular")
+def _stable(proof: Proof, statement: Fact) -> None:
+    (_, diagonal, listed), levels = proof.cite("eq-94"), proof.suppose(REGION)[0]
+    served, never, *_ = proof.cite("eq-99-corrected")
+    never = proof.show(
+        "",
+        whenever(eq(n, L), *ENTRY)(never.fact.claim.xreplace({Q_k(L, i, j): Q_k(n, i, j)})),
+        never,
+    )
+    small = of_any_queue(proof, "ρ is at most 1/2", (), sp.And(rho >= 0, 2 * rho <= 1))
+    found = []
+    for name, entries, given, upper in (
+        ("The marginal block", proof.cite("eq-101")[0], (eq(k, m),), False),
+        ("A class that is served", served, (sp.Ne(k, m), level(k) < L), True),
+        ("A class that is never served", never, (sp.Ne(k, m), level(k) >= L), False),
+    ):
+        known = each(proof, entries).at(n=level(k))
+        shape = proof.show(
+            name,
+            Fact((*CLASS, *given, *ENTRY), eq(block(i, j), known.fact.claim.rhs)),
+            levels,
+            known,
+            diagonal,
+        )
+        read = proof.apply(
+            "It is triangular", triangular((*CLASS, *given), block, L - 1, upper), shape
+        )
+        found.append(
+            proof.show(
+                "Its diagonal is 0 or ρ",
+                Fact((*ROW, *given), _SMALL),
+                listed,
+                read,
+                shape.at(j=i),
+                small,
+            )
+        )
+    proof.show("Join the classes", statement, *found, cases=(sp.Eq(k, m), level(k) < L))

@@ -1,15 +1,18 @@
 """Section IV and (22) to (25): the chain under a threshold, and its stationary means."""
 
+from functools import partial
+
 import sympy as sp
 
 from symbolic.families.letters import A, C_d, L, R, a, i, j, n, rho
 from symbolic.families.queue import cost, idle, u
-from symbolic.formulas.symbols import Expr, between, eq
-from symbolic.logic.proof import Proof, Theorem
+from symbolic.formulas.symbols import Expr, between, eq, named
+from symbolic.logic.matrix_rules import stationary, uniqueness
+from symbolic.logic.proof import Hypothesis, Proof, Theorem
 from symbolic.logic.rules import Fact
 from symbolic.paper import printed
 from symbolic.paper.entries import proved, whenever
-from symbolic.paper.printed import SCOPE_TEXT, P
+from symbolic.paper.printed import SCOPE, SCOPE_TEXT, P
 
 THRESHOLD, FINITE, STATE = between(-1, n, L), between(-1, n, L - 1), between(0, i, L)
 BELOW_FULL = f"{SCOPE_TEXT}; −1 ≤ n ≤ L − 1"
@@ -52,37 +55,87 @@ def _by_sum(proof: Proof, name: str, fact: Fact, *ends: Expr) -> Theorem:
     return proof.show(name, fact, proof.add_up("Add up", fact.given, total, *ends), unfold=True)
 
 
-_BALANCE = eq(sp.Sum(P(n, j, i) * u(n, j), (j, 0, L)), u(n, i))
-_MASS = eq(sp.Sum(u(n, j), (j, 0, L)), 1)
+_GIVEN, law = (*SCOPE, *THRESHOLD), named("pi", r"\pi^{#0}\left(#1\right)")
+_BALANCE, _MASS = stationary(_GIVEN, partial(P, n), partial(u, n), L)
+ANOTHER = Hypothesis(
+    "that π is any stationary law", tuple(stationary(_GIVEN, partial(P, n), partial(law, n), L))
+)
 
 
 @proved(
     "eq-13",
     "The derived u is the one solution of the balance equations",
-    whenever(*FINITE, *between(0, i, n))(_BALANCE),
-    whenever(*FINITE, *between(n + 1, i, L - 1))(_BALANCE),
-    whenever(*FINITE, eq(i, L))(_BALANCE),
-    whenever(eq(n, L), *between(0, i, L - 1))(_BALANCE),
-    whenever(eq(n, L), eq(i, L))(_BALANCE),
-    whenever(*FINITE)(_MASS),
-    whenever(eq(n, L))(_MASS),
+    _BALANCE,
+    _MASS,
+    Fact((*_GIVEN, *STATE), eq(u(n, i), law(n, i))),
+    setting=(ANOTHER,),
 )
-def _balance(proof: Proof, *statements: Fact) -> None:
+def _balance(proof: Proof, balance: Fact, mass: Fact, unique: Fact) -> None:
     proof.cite("proposition-2")
-    low, middle, top, never, never_top, mass, never_mass = statements
-    _by_sum(proof, "Balance at a resting level", low, i, n, L - 1)
-    _by_sum(proof, "Balance at a served level", middle, n, L - 1)
-    _by_sum(proof, "Balance at a full buffer", top, n, L - 1)
-    _by_sum(proof, "Balance when nobody is served", never, L - 1)
-    _by_sum(proof, "and at a full buffer then", never_top, L - 1)
-    _by_sum(proof, "The masses sum to 1", mass, n, L - 1)
-    _by_sum(proof, "They do for n = L too", never_mass, L - 1)
-    common = whenever(*FINITE, *between(0, j, L))
-    proof.show("For n < L, every level leads to L − 1", common(P(n, j, L - 1) > 0), unfold=True)
-    full = whenever(eq(n, L), *between(1, j, L))(P(n, j, L) > 0)
-    proof.show("For n = L, every level above 0 leads to L", full, unfold=True)
-    proof.show("and 0 leads above 0", whenever(eq(n, L))(P(n, 0, 1) > 0), unfold=True)
-    proof.by_rule("So no other stationary law exists", "uniqueness")
+
+    def by_cases(
+        fact: Fact, cases: Expr, *parts: tuple[str, tuple[Expr, ...], tuple[Expr, ...]]
+    ) -> Theorem:
+        shown = [
+            _by_sum(proof, name, Fact(fact.given + given, fact.claim), *ends)
+            for name, given, ends in parts
+        ]
+        return proof.show("Join the cases", fact, *shown, cases=cases)
+
+    balanced = by_cases(
+        balance,
+        (n < L, i <= n, i < L),
+        ("Balance at a resting level", (n < L, i <= n), (i, n, L - 1)),
+        ("Balance at a served level", (n < L, i > n, i < L), (n, L - 1)),
+        ("Balance at a full buffer", (n < L, i >= L), (n, L - 1)),
+        ("Balance when nobody is served", (n >= L, i < L), (L - 1,)),
+        ("and at a full buffer then", (n >= L, i >= L), (L - 1,)),
+    )
+    whole = by_cases(
+        mass,
+        n < L,
+        ("The masses sum to 1", (n < L,), (n, L - 1)),
+        ("They do for n = L too", (n >= L,), (L - 1,)),
+    )
+    leads = [
+        proof.show(name, Fact((*_GIVEN, *given), P(n, start, end) > 0), unfold=True)
+        for name, given, start, end in (
+            ("For n < L, every level leads to L − 1", (n < L, *between(0, j, L)), j, L - 1),
+            ("For n = L, every level above 0 leads to L", (n >= L, *between(1, j, L)), j, L),
+            ("and 0 leads to 1", (n >= L,), 0, 1),
+        )
+    ]
+    leads += [leads[0].at(j=L - 1), leads[1].at(j=L), leads[1].at(j=1)]
+    found = []
+    for given, via, goal in (
+        ((n < L,), L - 1, L - 1),
+        ((n >= L,), sp.Piecewise((L, j >= 1), (1, True)), L),
+    ):
+        rule = uniqueness(
+            _GIVEN + given, partial(P, n), (partial(u, n), partial(law, n)), L, via, goal
+        )
+        signs, rows, reach = rule.premises[:3]
+        premises = (
+            proof.show("Chances are 0 or more", signs, unfold=True),
+            by_cases(
+                rows,
+                j <= n,
+                ("A resting row sums to 1", (j <= n,), (j - 1, L - 1)),
+                *[("So does a served one", (j > n,), (L - 1,))] * (goal != L),
+            ),
+            proof.show("So every level leads to one and the same", reach, *leads, cases=j >= 1),
+        )
+        found.append(
+            proof.apply(
+                "So no other stationary law exists",
+                rule,
+                *premises,
+                balanced,
+                whole,
+                *proof.suppose(ANOTHER),
+            )
+        )
+    proof.show("Join the cases", unique, *found, cases=n < L)
 
 
 def _derived_is_printed(proof: Proof, statement: Fact) -> None:
@@ -130,14 +183,3 @@ _mean("eq-22", "The mean cost a_n", cost(n), _paid(n), printed.mean_cost(n), n, 
 _mean("eq-23", "The mean cost a_L", cost(L), _paid(L), a * L + a * C_d, L - 1)
 _mean("eq-24", "The idle time b_n", idle(n), _rested(n), printed.idle_time(n))
 _mean("eq-25", "The idle time b_L", idle(L), _rested(L), sp.S.One, L - 1)
-
-
-@proved(
-    "lemma-5-corrected",
-    "Every state that N users can be in is reached from the empty one in one slot",
-    whenever(sp.Lt(L, R), *THRESHOLD, *STATE)(P(n, 0, i) > 0),
-    scope="all integers 1 ≤ L < R",
-)
-def _one_slot(proof: Proof, statement: Fact) -> None:
-    proof.cite("proposition-2")
-    proof.show("Served or not, an empty queue can move to any level", statement, unfold=True)

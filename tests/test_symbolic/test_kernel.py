@@ -6,12 +6,13 @@ import sympy as sp
 
 from symbolic.families.letters import L, R, j, n, w, x
 from symbolic.families.queue import W
-from symbolic.formulas.symbols import eq
-from symbolic.logic import rules, sympy_judge, z3_judge
+from symbolic.formulas.symbols import eq, named
+from symbolic.logic import chance_rules, rules, sum_rules, sympy_judge, z3_judge
 from symbolic.logic.judging import Bench
-from symbolic.logic.proof import Gap, Proof
+from symbolic.logic.proof import Gap, Hypothesis, Proof, Theorem
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign
+from symbolic.logic.sum_rules import Span, total
 
 SQUARE = Fact((x > 1,), x**2 > x)
 
@@ -72,7 +73,7 @@ def test_a_faulty_induction_is_a_gap(fact, start):
 
 def test_a_theorem_is_used_only_within_its_conditions():
     proof = Proof()
-    rising = proof.suppose("", Fact((n >= 0,), W(n) > 0))
+    (rising,) = proof.suppose(Hypothesis("", (Fact((n >= 0,), W(n) > 0),)))
     proof.show("", Fact((n >= 1,), W(n - 1) > 0), rising.at(n=n - 1))
     with pytest.raises(Gap):
         proof.show("", Fact((n >= 0,), W(n - 1) > 0), rising.at(n=n - 1))
@@ -92,3 +93,73 @@ def test_a_sum_needs_its_range_in_order():
 def test_contradictory_conditions_prove_nothing():
     with pytest.raises(Gap, match="contradict"):
         Proof().show("", Fact((L >= 1, L <= 0), eq(x, w)))
+
+
+f, noise = named("f", "f(#0)"), named("noise", "X", random=True)(0)
+
+
+@pytest.mark.parametrize(
+    ("g", "high"),
+    [(lambda t: t * (t - 2) + sp.S.Half, 2), (lambda t: t - 1, 2), (lambda t: 1 - t, 2)],
+)
+def test_concavity_needs_the_bend_and_both_ends(g, high):
+    with pytest.raises(Gap):
+        Proof().concave("", (), named("g", "g", g, transparent=True)(w), sp.Integer(high))
+
+
+def test_telescoping_needs_each_stretch_to_have_its_own_form():
+    steps = sp.Sum(sp.Piecewise((1, j <= n), (0, True)), (j, 0, L))
+    assert Proof().add_up("", (n >= 0, n <= L), steps, n).fact.claim.rhs == n + 1
+    with pytest.raises(Gap):
+        Proof().add_up("", (n >= 0, n <= L), steps)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda: sum_rules.last_term((n >= -1,), f(j), Span(j, 0, n)),
+        lambda: sum_rules.no_terms((n >= -1,), f(j), Span(j, 0, n)),
+        lambda: sum_rules.lone_term((n >= 0, L >= 0), f(j), Span(j, 0, L), n),
+        lambda: sum_rules.reordered((), f(j), (Span(j, 0, n),), (Span(j, 0, n, "i"),)),
+    ],
+)
+def test_a_rule_of_sums_needs_its_range(rule):
+    with pytest.raises(Gap):
+        Proof().apply("", rule())
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda: sum_rules.summation((j >= 1,), f(j) >= 0, Span(j, 0, L)),
+        lambda: sum_rules.summation((), f(j) > 0, Span(j, 0, L)),
+        lambda: sum_rules.reordered((), f(j), (Span(j, 0, L),), (Span(j, 1, L),)),
+        lambda: total(
+            f(j) * total(f(j), Span(j, 0, L)) + f(j + total(f(j), Span(j, 0, L))), Span(j, 0, L)
+        ),
+        lambda: chance_rules.means((noise > 0,), noise >= 0),
+        lambda: chance_rules.restarts((chance_rules.mean(noise) < 1,), noise, n, w, L),
+        lambda: rules.crossing((), f(n) + w, n, L, x, named("m", "m", whole=True)(0)),
+    ],
+)
+def test_a_rule_refuses_what_it_does_not_cover(rule):
+    with pytest.raises(ValueError, match=r"\w"):
+        rule()
+
+
+def test_nothing_is_captured_by_a_mean_or_split_inside_one():
+    with pytest.raises(Gap):
+        Theorem(Fact((), chance_rules.mean(noise * f(w + noise)) >= 0)).at(w=noise)
+    larger = chance_rules.mean(sp.Max(noise, 0))
+    assert not Bench().confirm(Fact((noise >= 0,), eq(larger, chance_rules.mean(noise))))
+
+
+def test_only_a_theorem_about_every_arm_holds_in_each_class():
+    proof, k = Proof(), type(n)("k")
+    (supposed,) = proof.suppose(Hypothesis("", (Fact((), W(n) > 0),)))
+    with pytest.raises(Gap):
+        proof.in_each_class(supposed, k, frozenset(), Theorem(Fact((), sp.true)))
+    kept = proof.in_each_class(
+        Theorem(Fact((R > 2,), R > 1)), k, frozenset(), Theorem(Fact((), sp.true))
+    )
+    assert len(kept.fact.given) == 1

@@ -7,42 +7,44 @@ import symbolic
 from symbolic.families.letters import C_d, L, R, a, i, j, n, rho, w, x
 from symbolic.families.queue import W, idle
 from symbolic.formulas.symbols import eq
+from symbolic.logic.judging import Bench
+from symbolic.logic.proof import Gap, Proof, Theorem
 from symbolic.logic.rules import TRUSTED, Fact
-from symbolic.paper import instances, printed
+from symbolic.paper import contraction, printed
 from symbolic.paper.entries import ENTRIES
 from symbolic.paper.ledger import assess
+from symbolic.paper.setting import ORDER
 
-PROVED = [f"proposition-{k}" for k in (2, 3, 5, 9)] + [f"lemma-{k}" for k in (1, 7, 9, 10)]
-PROVED += ["theorem-1", "theorem-2"] + [f"eq-{k}" for k in (22, 24, *range(77, 83), 101)]
-CHECKED = [f"proposition-{k}" for k in (1, 4, 6, 7, 8)] + [f"eq-{k}" for k in (9, *range(37, 42))]
-REFUTED = ["lemma-2", "lemma-4", "proposition-5-strict"] + [
-    f"eq-{k}" for k in (12, 33, 47, 99, 105)
-]
-BEYOND = ["proposition-10", "proposition-11", "lemma-3", "lemma-6", "theorem-3", "assumption-1"]
+PROOFS = [id for id, entry in ENTRIES.items() if entry.aim == "proved"]
+ERRATA = {
+    "error": {"eq-99"},
+    "edge-case": {"lemma-2", "eq-33", "proposition-8-ties"},
+    "slip": {"eq-12", "eq-47", "eq-84", "eq-105", "lemma-4", "lemma-5", "eq-21"},
+    "scope": {"theorem-2-short-arrivals", "proposition-5-strict"},
+}
 
 
-def test_every_numbered_result_has_its_verdict():
+def test_every_numbered_result_is_proved_or_has_a_proved_correction(cli):
     ledger = symbolic.verify()
     counts = {"proposition": 11, "lemma": 10, "theorem": 3, "assumption": 1}
-    assert {f"{kind}-{k + 1}" for kind, c in counts.items() for k in range(c)} <= {
-        c.id for c in ledger
-    }
+    numbered = {f"{kind}-{k + 1}" for kind, c in counts.items() for k in range(c)}
+    assert {c.id for c in ledger if c.numbered} == numbered
     assert not [claim.note for claim in ledger if claim.failed]
-    expected = {"proved": PROVED, "checked": CHECKED, "refuted": REFUTED, "not-mechanised": BEYOND}
-    for verdict, ids in expected.items():
-        assert {ledger[id].verdict for id in ids} == {verdict}
+    assert {kind: {c.id for c in ledger if c.kind == kind} for kind in ERRATA} == ERRATA
     for claim in ledger:
-        if claim.verdict == "proved":
-            assert not claim.rests_on
-            for step in claim.steps:
-                assert step.rule in (None, *TRUSTED)
-                assert (
-                    step.judges == ("sympy", "z3") or step.rule or step.name.startswith("Suppose")
-                )
-        if claim.verdict == "refuted":
-            assert claim.counterexample
-            assert claim.correction.verdict in ("proved", "checked")
-    assert {"assumption-1", "proposition-10"} <= set(ledger["theorem-3"].rests_on)
+        assert (claim.verdict, bool(claim.counterexample)) == (
+            ("refuted", True) if claim.kind else ("proved", False)
+        )
+        proved = claim.correction or claim
+        assert (proved.verdict, proved.rests_on) == ("proved", ())
+        for step in proved.steps:
+            assert step.statement is not None, "no step is drawn in words"
+            assert (
+                step.judges == ("sympy", "z3")
+                or step.rule in TRUSTED
+                or step.name.startswith("Suppose")
+            )
+    assert cli("verify").out.startswith("The paper has one error, three edge cases and seven slips")
 
 
 def test_the_counterexamples_have_the_known_values():
@@ -54,16 +56,11 @@ def test_the_counterexamples_have_the_known_values():
     assert (short["index"], short["formula"]) == (1.5, 2.5)
 
 
-ZERO = {("proposition-2", 1), ("eq-13", 3)}  # both sides are 0, so a flipped sign is still true
-
-
 def spoiled(claim):
-    """False variants of a true claim: a flipped sign, and a term too many."""
+    """A false variant of a true claim: a flipped inequality, or a term too many."""
     if isinstance(claim, sp.And):
-        return [sp.And(claim.args[0], ~claim.args[1])]
-    if isinstance(claim, sp.Eq):
-        return [eq(claim.lhs, claim.rhs + 1)] + [eq(claim.lhs, -claim.rhs)] * (claim.rhs != 0)
-    return [~claim]
+        return sp.And(spoiled(claim.args[0]), *claim.args[1:])
+    return eq(claim.lhs, claim.rhs + 1) if isinstance(claim, sp.Eq) else claim.negated
 
 
 def with_statement(id, place, fact):
@@ -72,14 +69,62 @@ def with_statement(id, place, fact):
     return assess(replace(ENTRIES[id], statements=tuple(statements)))
 
 
-@pytest.mark.parametrize("id", [id for id, entry in ENTRIES.items() if entry.aim == "proved"])
-def test_no_spoiled_statement_is_proved(id):
-    assert symbolic.verify(id).verdict == "proved"
-    for place, fact in enumerate(ENTRIES[id].statements):
-        for claim in spoiled(fact.claim)[: 1 if (id, place) in ZERO else 2]:
-            result = with_statement(id, place, Fact(fact.given, claim))
-            assert result.failed, claim
-            assert result.verdict != "proved"
+def test_no_spoiled_statement_is_proved():
+    for id in PROOFS:
+        for place, (given, claim) in enumerate(ENTRIES[id].statements):
+            assert with_statement(id, place, Fact(given, spoiled(claim))).failed, (id, place)
+
+
+def test_no_rule_gives_its_conclusion_with_a_premise_dropped(monkeypatch):
+    symbolic.verify()
+    honest, seen = Proof.apply, {}
+
+    def recording(proof, name, inference, *theorems):
+        seen[inference.rule, inference.conclusion] = inference, theorems
+        return honest(proof, name, inference, *theorems)
+
+    monkeypatch.setattr(Proof, "apply", recording)
+    for id in PROOFS:
+        assess(ENTRIES[id])
+    judged = {
+        "cases",
+        "powers",
+        "induction",
+        "telescoping",
+        "concavity",
+        "instance",
+    }  # see test_kernel
+    assert {rule for rule, _ in seen} == set(TRUSTED) - judged
+    empty = Theorem(Fact((), sp.true))
+    for inference, theorems in seen.values():
+        for place, premise in enumerate(inference.premises):
+            with pytest.raises(Gap):
+                honest(Proof(), "", inference, *theorems[:place], *theorems[place + 1 :])
+            if not Bench().confirm(premise):  # unless it is plain arithmetic
+                with pytest.raises(Gap):
+                    honest(Proof(), "", inference, *theorems[:place], empty, *theorems[place + 1 :])
+
+
+@pytest.mark.parametrize("id", ["contraction", "theorem-3", "lemma-8"])
+def test_a_proof_may_suppose_nothing_outside_its_setting(id):
+    symbolic.verify(id)
+    for dropped in ENTRIES[id].setting:
+        setting = tuple(each for each in ENTRIES[id].setting if each != dropped)
+        assert "not in its setting" in assess(replace(ENTRIES[id], setting=setting)).note
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_the_contraction_needs_its_order(monkeypatch, place):
+    symbolic.verify("contraction")
+    facts = list(ORDER.facts)
+    facts[place] = Fact(facts[place].given, facts[place].claim.lhs ** 2 >= 0)
+    monkeypatch.setattr(contraction, "ORDER", ORDER._replace(facts=tuple(facts)))
+    assert "was not confirmed" in assess(ENTRIES["contraction"]).note
+
+
+def test_a_smaller_factor_is_not_proved():
+    given, claim = ENTRIES["contraction"].statements[0]
+    assert with_statement("contraction", 0, Fact(given, claim.lhs <= claim.rhs * 99 / 100)).failed
 
 
 @pytest.mark.parametrize(
@@ -119,15 +164,6 @@ def test_a_missing_assumption_is_never_proved(id, place, dropped):
 
 def test_a_proof_that_skips_a_statement_is_no_proof():
     assert assess(replace(ENTRIES["lemma-9"], work=lambda *_: None)).failed
-
-
-def test_a_check_can_fail(monkeypatch):
-    symbolic.verify("eq-21-corrected")
-    honest = instances.Queue.threshold
-    monkeypatch.setattr(
-        instances.Queue, "threshold", lambda *args, **kw: max(0, honest(*args, **kw))
-    )
-    assert assess(ENTRIES["eq-9"]).failed
 
 
 def test_a_counterexample_that_is_none_refutes_nothing():

@@ -1,6 +1,7 @@
 """Writes docs/ledger.md from the ledger itself, so that the page cannot drift from the proofs."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from fluid.view.pages.page import PAPER
@@ -33,6 +34,7 @@ FUNCTIONS = {
     "(95) to (101)": "fluid.limit.spectrum.spectrum",
     "Policy Θ": "fluid.finite.user_kernel.tally_users",
 }
+_KINDS = ("error", "edge-case", "slip", "scope")
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
@@ -45,37 +47,49 @@ def _checked_in(claim: Claim) -> str:
     return f"`{work.__module__.removeprefix('symbolic.paper.')}`" if work else ""
 
 
+def _rows(claims: Iterable[Claim]) -> list[list[str]]:
+    return [
+        [f"`{c.id}`", c.verdict, c.title + (f". {c.note}" if c.note else ""), c.scope]
+        + [", ".join(c.uses), _checked_in(c)]
+        for c in claims
+        if not c.correction
+    ]
+
+
 def ledger_page() -> str:
     ledger = verify()
     errata = [
         [
             f"`{c.id}`",
+            c.kind or "",
             c.title,
             c.note or "",
             f"For {c.scope}: {values_text(c.counterexample or {})}",
             f"`{c.correction.id}` ({c.correction.verdict}): {c.correction.title}",
         ]
-        for c in ledger
+        for c in sorted(ledger, key=lambda c: _KINDS.index(c.kind or "scope"))
         if c.correction
     ]
-    claims = [
-        [f"`{c.id}`", c.verdict, c.title + (f". {c.note}" if c.note else ""), c.scope]
-        + [", ".join(c.uses), _checked_in(c)]
-        for c in ledger
-        if not c.correction
-    ]
+    header = ["Claim", "Verdict", "Statement", "Scope", "Uses", "Module"]
     parts = [
         "# The paper's ledger",
-        f"{PAPER}: {tally(ledger)}. `make docs` generates this page, and "
+        f"{PAPER}. {tally(ledger)}",
+        "`make docs` generates this page, and "
         "`whittle-fluid verify ID` shows a claim's steps. [Proofs](proofs.md) explains them.",
         "## Errata",
-        _table(["Claim", "What is refuted", "Why", "Counterexample", "What holds instead"], errata),
+        "The kind `scope` marks a statement that the paper never makes, which is no erratum.",
+        _table(
+            ["Claim", "Kind", "What is refuted", "Why", "Counterexample", "What holds instead"],
+            errata,
+        ),
         "Slips that change no result: scenario 2 lists a_2 twice; Q_k is L × L, not "
         "(L + 1) × (L + 1); Appendices E, F and J are titled for the wrong results; Appendix P "
         "cites Proposition 2 for Theorem 2.",
-        "## Claims",
-        "The last column is the module of `symbolic.paper` that holds the proof or the check.",
-        _table(["Claim", "Verdict", "Statement", "Scope", "Uses", "Module"], claims),
+        "## The paper's numbered results",
+        "The last column is the module of `symbolic.paper` that holds the proof.",
+        _table(header, _rows(c for c in ledger if c.numbered)),
+        "## Equations, and claims of our own",
+        _table(header, _rows(c for c in ledger if not c.numbered)),
         "## Equations and functions",
         _table(["Equation", "Function"], [[key, f"`{name}`"] for key, name in FUNCTIONS.items()]),
         "## Trusted rules",

@@ -43,9 +43,9 @@ def folded(summary: str, body: str, *, shown: bool = False) -> str:
 
 
 def claim_entry(claim: Claim, *, shown: bool = False) -> str:
-    from fluid.view.text.proofs import claim_body
+    from fluid.view.text.proofs import claim_body, verdict_of
 
-    badge = f'<span class="verdict {claim.verdict}">{claim.verdict}</span>'
+    badge = f'<span class="verdict {claim.verdict}">{verdict_of(claim)}</span>'
     summary = f"<strong>{claim.id}</strong> {badge} {escape(claim.title)}"
     return folded(summary, to_html(claim_body(claim)), shown=shown)
 

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 from fluid.control.policy import PolicyLike, resolve
@@ -22,7 +23,7 @@ from fluid.model.version import VERSION
 from fluid.study.gap import gap_curve, stride
 from fluid.study.kurtz import kurtz
 from fluid.view.pages.page import claim_entry, folded, page, pictures
-from fluid.view.text.blocks import Block, Heading, Text, notes, number
+from fluid.view.text.blocks import Block, Text, notes, number
 from fluid.view.text.describe import describe
 from fluid.view.text.finite import gap_text
 from fluid.view.text.html import to_html
@@ -67,31 +68,25 @@ class _Report:
 
         forms, ledger = symbolic.derive(), symbolic.verify()
         self.data |= {"derive": forms.to_dict(), "verify": ledger.to_dict()}
-        main = [ledger[id] for id in ("lemma-9", "proposition-5")]
-        self.findings.append(
-            f"The closed forms are derived from the dynamics; Lemma 9 is {main[0].verdict} and "
-            f"Proposition 5 is {main[1].verdict}. Of {len(ledger)} claims in and around the paper: "
-            f"{tally(ledger)}."
-        )
+        self.findings.append(tally(ledger))
         blocks: list[Block] = [
+            Text(tally(ledger), "lead"),
             Text(f"Derived from (1) for {forms.scope}. They apply to: {', '.join(covered)}."),
             Text("Of several cases, the first that fits applies."),
             *closed_forms(forms),
         ]
-        appendix = [ledger[f"eq-{equation}"] for equation in range(77, 83)]
-        rest = (claim for claim in ledger if claim not in main + appendix)
-        errata_first = sorted(rest, key=lambda claim: claim.verdict != "refuted")
+        groups = {
+            "The paper's numbered results": [c for c in ledger if c.numbered and not c.kind],
+            "Errata, and statements that the paper never makes": [c for c in ledger if c.kind],
+            "Equations, and claims of our own": [c for c in ledger if not (c.numbered or c.kind)],
+        }
         return "".join(
             [
                 to_html(blocks),
                 folded("How they are derived", to_html(steps(forms.steps))),
-                to_html([Heading("Two proofs, step by step")]),
-                *(claim_entry(claim, shown=True) for claim in main),
-                to_html([Heading("Appendix G, on which Proposition 5 rests")]),
-                *map(claim_entry, appendix),
-                folded(
-                    "<strong>The rest of the ledger, errata first</strong>",
-                    "".join(claim_entry(claim) for claim in errata_first),
+                *(
+                    folded(escape(title), "".join(map(claim_entry, claims)))
+                    for title, claims in groups.items()
                 ),
             ]
         )

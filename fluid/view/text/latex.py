@@ -35,6 +35,8 @@ _MATH = {
     "⌈": r"\lceil",
     "⌉": r"\rceil",
     "₂": "_2",
+    "₀": "_0",
+    "∈": r"\in",
     "Σ": r"\Sigma",
     "Ω": r"\Omega",
     "Θ": r"\Theta",

@@ -201,11 +201,13 @@ def _matrix(result: Spectrum) -> list[Block]:
 def attractor(result: Attractor) -> list[Block]:
     proof, seen, blocks = result.certificate, result.evidence, list[Block]()
     if proof:
+        how = "as confirmed in exact arithmetic"
+        how = "by the theorem that verify contraction proves" if proof.theorem else how
         period = "step" if proof.steps == 1 else f"{proof.steps} steps"
         lead = (
             f"Global: every fluid trajectory reaches the fixed point. Every {period}, "
             f"distances shrink to at most {number(proof.factor, 9)} of their size in a "
-            f"{proof.norm}, as confirmed in exact arithmetic."
+            f"{proof.norm}, {how}."
         )
         reach = f"From any start, {result.steps_to_epsilon:,} steps are enough to come within"
         blocks.append(Text(f"{reach} {number(result.epsilon)} of it."))
@@ -257,7 +259,9 @@ def attractor(result: Attractor) -> list[Block]:
 def check(result: Check) -> list[Block]:
     verdict = "valid" if result.valid else "NOT valid"
     blocks: list[Block] = [Text(f"The certificate is {verdict}. {result.reason}", "lead")]
-    return blocks + [Text(f"{result.products:,} products were confirmed exactly.")] * result.valid
+    return blocks + [Text(f"{result.products:,} products were confirmed exactly.")] * bool(
+        result.valid and result.products
+    )
 
 
 def fluctuations(result: Fluctuations) -> list[Block]:

@@ -95,16 +95,52 @@ def claim_body(result: Claim) -> list[Block]:
 
 def claim(result: Claim) -> list[Block]:
     return [
-        Heading(f"{result.id}: {result.verdict}"),
+        Heading(f"{result.id}: {verdict_of(result)}"),
         Text(f"{result.title}.", "lead"),
         *claim_body(result),
     ]
 
 
+def _counted(count: int, noun: str, plural: str = "") -> str:
+    words = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+    return f"{words[count] if count < 10 else count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def errata_count(result: Ledger) -> str:
+    kinds = Counter(c.kind for c in result if c.verdict == "refuted")
+    return (
+        f"The paper has {_counted(kinds['error'], 'error')}, "
+        f"{_counted(kinds['edge-case'], 'edge case')} and "
+        f"{_counted(kinds['slip'], 'slip')}, and its conclusions stand."
+    )
+
+
 def tally(result: Ledger) -> str:
-    counts = Counter(c.verdict for c in result)
-    order = ("proved", "checked", "refuted", "not-mechanised")
-    return ", ".join(f"{counts[v]} {v.replace('-', ' ')}" for v in order if counts[v])
+    """The paper's numbered results, apart from the equations and the claims that we add."""
+    numbered = Counter(c.verdict for c in result if c.numbered)
+    others = Counter(c.kind or c.verdict for c in result if not c.numbered)
+    text = (
+        f"Of its {numbered.total()} numbered results, {numbered['proved']} are proved and "
+        f"{numbered['refuted']} are proved after a correction. Besides those, {others['proved']} "
+        f"equations and claims of our own are proved, and "
+        f"{_counted(others['scope'], 'statement')} that "
+        "the paper never makes are refuted."
+    )
+    failed = sum(c.failed for c in result)
+    return (
+        f"FAILED here: {_counted(failed, 'claim')}. {text}"
+        if failed
+        else f"{errata_count(result)} {text}"
+    )
+
+
+def verdict_of(result: Claim) -> str:
+    kind = (
+        "not claimed by the paper"
+        if result.kind == "scope"
+        else (result.kind or "").replace("-", " ")
+    )
+    return f"{result.verdict} ({kind})" if kind else result.verdict
 
 
 def in_full(result: Ledger) -> list[Block]:
@@ -113,8 +149,8 @@ def in_full(result: Ledger) -> list[Block]:
 
 def ledger(result: Ledger) -> list[Block]:
     return [
-        Text(f"{len(result)} claims: {tally(result)}.", "lead"),
-        Table(["claim", "verdict", "statement"], [[c.id, c.verdict, c.title] for c in result]),
+        Text(tally(result), "lead"),
+        Table(["claim", "verdict", "statement"], [[c.id, verdict_of(c), c.title] for c in result]),
         *(Text(f"{c.id}: {c.note}", "note") for c in result if c.failed),
         Text("For scopes and steps, name a claim (verify lemma-9) or add --steps."),
     ]

@@ -13,7 +13,7 @@ from fluid.limit.eigenvalues import roots_of
 from fluid.limit.jordan import factors, jordan_blocks
 from fluid.limit.linearisation import Piece
 from fluid.model.linear import array_of
-from symbolic.paper import fluid_checks, instances
+from symbolic.paper import instances
 
 from support import INDEXABLE, REFERENCE, policy_for, queue, systems
 
@@ -46,11 +46,13 @@ def test_three_classes_show_what_equation_99_misses():
     [("two-class", (11, 110)), ("three-class", (11, 50, 110)), ("fairness", (11, 12))],
 )
 def test_q_and_c_are_those_of_equations_37_and_38(name, ranges):
-    Q, C = fluid_checks.linearised(instances.scenario(*ranges))
-    found = fluid.spectrum(fluid.load(name))
-    assert [str(v) for v in (*found.Q_exact.flat, *found.C_exact)] == [
-        str(v) for v in Q.entries() + C.entries()
-    ]
+    system, found = instances.scenario(*ranges), fluid.spectrum(fluid.load(name))
+    kept = [(k, i) for k, l in enumerate(system.optimum.l) for i in range(11) if i != l]
+    Q, C = (array_of(exact, True) for exact in (found.Q_exact, found.C_exact))
+    for seed in range(len(kept) + 1):  # enough states to determine an affine map
+        z = system.near_optimum(random.Random(seed))
+        now, then = (np.array([state[k][i] for k, i in kept]) for state in (z, system.step(z)))
+        assert list(Q @ now + C) == list(then)
 
 
 def reduced(system, found, z):
