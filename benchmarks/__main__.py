@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-GROUPS = ("simulation", "index", "buffers", "inputs", "commands", "sweeps")
+GROUPS = ("simulation", "index", "buffers", "inputs", "certificates", "gaps", "commands", "sweeps")
 
 
 def main(groups: list[str]) -> int:

@@ -41,7 +41,7 @@ def run() -> Iterator[Finding]:
         rounds = 200 if states < 100 else 5
         slow, fast = fastest(partial(theirs, arm), partial(ours, arm), rounds=rounds)
         detail = f"{1e3 * fast:.3g} against {1e3 * slow:.4g} ms"
-        target = 4 if states == 2_000 else 1
+        target = 5 if states == 2_000 else 1
         yield Finding(f"n = {states}: over markovianbandit", slow / fast, target, detail=detail)
     yield Finding("largest difference between the two", difference, most=1e-8)
     matrices = peak_bytes(partial(ours, arm)) / arm.passive.nbytes

@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from fluid.model.arm import Arm
     from fluid.model.queue import Queue
     from fluid.model.system import System
-    from fluid.study.gap import users_needed
+    from fluid.study.gap import gap
     from fluid.study.kurtz import kurtz
     from fluid.study.sweep import sweep
+    from fluid.study.users_needed import users_needed
     from fluid.view.pages.figures import figures
     from fluid.view.pages.report import report
     from fluid.view.plots.panels import plot
@@ -52,7 +53,8 @@ _HOMES = {
     "simulate": "finite.simulation",
     "exact": "finite.exact_chain",
     "kurtz": "study.kurtz",
-    "users_needed": "study.gap",
+    "gap": "study.gap",
+    "users_needed": "study.users_needed",
     "sweep": "study.sweep",
     "plot": "view.plots.panels",
     "report": "view.pages.report",
@@ -71,6 +73,7 @@ __all__ = [
     "exact",
     "figures",
     "fluctuations",
+    "gap",
     "kurtz",
     "load",
     "models",

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from symbolic.formulas.errors import InputError
 
 if TYPE_CHECKING:
+    from symbolic.families.family import W, cost, idle, u
     from symbolic.families.letters import C_d, L, R, a, i, n, p, q, rho
-    from symbolic.families.queue import W, cost, idle, u
     from symbolic.paper.ledger import verify
     from symbolic.prover.interface import derive, prove
 
 _HOMES = {"verify": "paper.ledger", "derive": "prover.interface", "prove": "prover.interface"}
-_HOMES |= dict.fromkeys(("u", "cost", "idle", "W"), "families.queue")
+_HOMES |= dict.fromkeys(("u", "cost", "idle", "W"), "families.family")
 
 __all__ = [
     "C_d",

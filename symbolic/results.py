@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 import sympy as sp
 
-from symbolic.families.queue import W, cost, idle, u
+from symbolic.families.family import W, cost, idle, u
 from symbolic.formulas.symbols import Condition, Expr
 from symbolic.formulas.typeset import conditions_latex, latex_of, text_of, values_text
 from symbolic.logic.step import Result, Step
@@ -106,30 +107,72 @@ class Decision(Result):
 
 
 @dataclass(frozen=True)
-class Derivation(Result):
-    """Closed forms under the threshold n. `increasing` is whether W(n + 1) > W(n) was proved.
+class Case(Result):
+    """Wherever all of `given` holds, a small arm is indexable with the indices `W`."""
 
-    W is the slope (a_n − a_{n−1}) / (b_n − b_{n−1}). If it increases, it is the index of (21).
+    given: tuple[Condition, ...]
+    W: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Derivation(Result):
+    """Closed forms. `is_index` is `proved`, `checked`, `refuted` or `undecided`.
+
+    For a general size, the forms are under the threshold n. W is the slope
+    (a_n − a_{n−1}) / (b_n − b_{n−1}), and `increasing` is whether W(n + 1) > W(n) was proved.
+    For a small arm, W goes by state, `cases` has each order of the states, and the rest is None.
     """
 
-    u: Expr
-    cost: Expr
-    idle: Expr
-    W: Expr
-    increasing: bool
-    monotonicity: Decision = dataclasses.field(repr=False)
-    penalty: Expr
-    arrivals: str
-    scope: str
-    steps: tuple[Step, ...] = dataclasses.field(repr=False)
+    u: Expr = None
+    cost: Expr = None
+    idle: Expr = None
+    W: Expr = None
+    increasing: bool = False
+    monotonicity: Decision | None = dataclasses.field(default=None, repr=False)
+    penalty: Expr = None
+    arrivals: str | None = None
+    scope: str = ""
+    steps: tuple[Step, ...] = dataclasses.field(default=(), repr=False)
+    is_index: str = "undecided"
+    counterexample: dict[str, int | Fraction] | None = None
+    reason: str | None = None
+    cases: tuple[Case, ...] = dataclasses.field(default=(), repr=False)
+    name: str | None = None
+    discount: Expr = None
+    labels: tuple[str, ...] | None = dataclasses.field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def equations(self) -> tuple[tuple[Expr, Expr], ...]:
-        """Each quantity with its closed form."""
+        """Each quantity with its closed form. A slope that is no index is not called W."""
         n, i = sp.symbols("n i")
-        return (u(n, i), self.u), (cost(n), self.cost), (idle(n), self.idle), (W(n), self.W)
+        if self.u is None:
+            states = map(sp.Symbol, self.labels) if self.labels else count()
+            return tuple((W(state), form) for state, form in zip(states, self.W or ()))
+        slope = W(n) if self.is_index != "refuted" else sp.Function("slope")(n)
+        return (u(n, i), self.u), (cost(n), self.cost), (idle(n), self.idle), (slope, self.W)
+
+    @property
+    def finding(self) -> str:
+        """What `is_index` means here, in a sentence."""
+        where = values_text(self.counterexample or {})
+        if self.u is None:
+            text = {
+                "proved": "The arm is proved indexable throughout the scope.",
+                "refuted": f"The arm is not always indexable: it fails at {where or 'its values'}.",
+            }.get(self.is_index, "Indexability is undecided.")
+        else:
+            text = {
+                "proved": "W is proved to be Whittle's index: thresholds solve Bellman's equation.",
+                "checked": "That the slope W is Whittle's index is checked, but not proved.",
+                "refuted": (
+                    f"The slope of the thresholds is not Whittle's index: it fails at {where}."
+                ),
+            }.get(self.is_index, "Whether the slope W is Whittle's index is undecided.")
+        return f"{text} {self.reason or ''}".strip()
 
     def _repr_markdown_(self) -> str:
         formulas = (f"$${latex_of(name)} = {latex_of(form)}$$" for name, form in self.equations)
-        verdict = f"W is strictly increasing: **{self.monotonicity.verdict}**."
-        return "\n\n".join([*formulas, f"Scope: {self.scope}.", verdict])
+        return "\n\n".join(
+            [f"**{self.finding}**", *formulas, f"Scope: `{self.scope}`.", *self.notes]
+        )

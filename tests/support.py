@@ -185,3 +185,41 @@ def slow_system(slots):
         cost=[0, 1],
     )
     return fluid.System([arm], "1/2")
+
+
+def finite_service_system(rng, buffer=None):
+    """One or two classes of queues that serve a few packets a slot, at a load below 1."""
+    while True:
+        top, alpha, queues, load = buffer or rng.randint(5, 12), rng.randint(3, 8) / 10, [], 0
+        for _ in range(rng.randint(1, 2)):
+            weights, service = (
+                [rng.randint(1, 9) for _ in range(rng.randint(2, 4))],
+                rng.randint(2, 4),
+            )
+            pmf = [Fraction(w, sum(weights)) for w in weights]
+            load += sum(k * p for k, p in enumerate(pmf)) / service
+            queues.append(
+                fluid.Queue(
+                    arrivals={"pmf": pmf},
+                    buffer=top,
+                    service=service,
+                    drop_penalty=rng.randint(0, 30),
+                )
+            )
+        if load / len(queues) < alpha:
+            return fluid.System(queues, alpha)
+
+
+def age_system(rng):
+    last, arms = rng.randint(7, 13), []
+    for _ in range(2):
+        chance, up = Fraction(rng.randint(2, 9), 10), f"min(q + 1, {last})"
+        arms.append(
+            fluid.Arm(
+                last=last,
+                passive=[{"to": up}],
+                active=[{"to": 0, "chance": chance}, {"to": up, "chance": 1 - chance}],
+                cost="q + 1",
+            )
+        )
+    return fluid.System(arms, Fraction(rng.randint(15, 60), 100))

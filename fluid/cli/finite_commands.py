@@ -53,6 +53,30 @@ def exact(
     output.emit(fluid.exact(output.load(model, changes), users, policy))
 
 
+def gap(
+    model: Model,
+    users: Annotated[str, option("N,N,...", "One number of users, or several.", "--users")],
+    policy: Policy = "whittle",
+    precision: Annotated[str, option("X%", "Half-width of the interval.", "--precision")] = "2%",
+    method: Annotated[
+        str, option("M", "auto, exact, reduced-cost or importance-sampling.", "--method")
+    ] = "auto",
+    seed: Seed = None,
+    changes: Set = None,
+    as_json: Json = False,
+    latex: Latex = False,
+    plot: Plot = None,
+) -> None:
+    """Find how far a policy is above the bound with N users, however little that is."""
+    output = Output(as_json, latex, plot)
+    system = output.load(model, changes)
+    with progress("Finding the gap") as bar:
+        found = fluid.gap(
+            system, users, policy, precision=precision, method=method, seed=seed, progress=bar
+        )
+    output.emit(found)
+
+
 def kurtz(
     model: Model,
     users: Annotated[str, option("N,N,...", "Numbers of users.", "--users")] = "100,1e3,1e4,1e5",

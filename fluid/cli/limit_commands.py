@@ -7,7 +7,7 @@ import typer
 
 import fluid
 from fluid.cli.options import FixedSeed, Json, Latex, Model, Plot, Policy, Seed, Set, Start, option
-from fluid.cli.output import Output, load
+from fluid.cli.output import Output, load, progress
 from fluid.model.errors import choice
 
 
@@ -86,6 +86,9 @@ def spectrum(
     model: Model,
     policy: Policy = "whittle",
     floating: Annotated[bool, typer.Option("--float", help="Use floating point.")] = False,
+    symbolic: Annotated[
+        bool, typer.Option("--symbolic", help="Keep parameters as symbols.")
+    ] = False,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -93,7 +96,12 @@ def spectrum(
 ) -> None:
     """Give Q, C and the exact eigenvalues and Jordan blocks of Q."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.spectrum(output.load(model, changes), policy, exact=not floating))
+    if symbolic and (floating or plot):
+        raise fluid.InputError(
+            "--symbolic: has no numbers to round or draw; drop --float and --plot"
+        )
+    system = output.load(model, changes)
+    output.emit(fluid.spectrum(system, policy, exact=not floating, symbolic=symbolic))
 
 
 def attractor(
@@ -103,6 +111,7 @@ def attractor(
         str, option("E", "Bound the steps to come this close.", "--epsilon")
     ] = "1e-6",
     seed: FixedSeed = "0",
+    time_limit: Annotated[str, option("SECONDS", "For the search.", "--time-limit")] = "120",
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -110,7 +119,12 @@ def attractor(
 ) -> None:
     """Certify that every trajectory reaches z*, or find a cycle or several attractors."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.attractor(output.load(model, changes), policy, epsilon=epsilon, seed=seed))
+    system = output.load(model, changes)
+    with progress("Ruling out regions") as bar:
+        found = fluid.attractor(
+            system, policy, epsilon=epsilon, seed=seed, time_limit=time_limit, progress=bar
+        )
+    output.emit(found)
 
 
 def check(

@@ -29,5 +29,7 @@ FixedSeed = Annotated[str, option("S", "Seed of the random draws.", "--seed")]
 Users = Annotated[str, option("N", "Number of users.", "--users")]
 Slots = Annotated[str, option("T", "Slots to measure.", "--slots")]
 Start = Annotated[str, option("empty|full|FILE", "Where to start.", "--start")]
-TimeLimit = Annotated[float, option("SECONDS", "When to give up on a proof.", "--time-limit")]
+TimeLimit = Annotated[
+    float | None, option("SECONDS", "When to give up on a proof.", "--time-limit")
+]
 Set = Annotated[list[str] | None, option("NAME=VALUE", "Change a parameter of the model.", "--set")]

@@ -1,23 +1,56 @@
 """derive, verify and prove."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import symbolic
-from fluid.cli.options import Json, Latex, TimeLimit, option
+from fluid.cli.options import Json, Latex, Set, TimeLimit, option
 from fluid.cli.output import Output, progress
+from fluid.model.errors import InputError
+
+Penalty = Annotated[str, option("EXPR", "The paper's queue with this holding cost.", "--penalty")]
+Arrivals = Annotated[str, option("uniform|geometric", "Its arrival law.", "--arrivals")]
+Model = Annotated[str | None, option("MODEL", "Your own model, in its parameters.", "--model")]
+Class = Annotated[str | None, option("NAME", "The class, if there are several.", "--class")]
+Discount = Annotated[str | None, option("B", "A number, or a name for a symbol.", "--discount")]
+Fix = Annotated[list[str] | None, option("NAME", "Hold a parameter at its value.", "--fix")]
+
+
+def _about(
+    output: Output, model: str | None, changes: list[str] | None, fix: Any
+) -> dict[str, Any]:
+    """--fix L=4 is short for --set L=4 --fix L."""
+    held = [part for each in fix or () for part in each.split(",")]
+    changes = [*(changes or ()), *(part for part in held if "=" in part)]
+    if changes and model is None:
+        raise InputError("--set: changes a model, so give --model too")
+    return {
+        "model": None if model is None else output.load(model, changes),
+        "fix": [part.partition("=")[0].strip() for part in held],
+    }
 
 
 def derive(
-    penalty: Annotated[str, option("EXPR", "Holding cost, a polynomial in q.", "--penalty")] = "q",
-    arrivals: Annotated[str, option("uniform|geometric", "Arrival law.", "--arrivals")] = "uniform",
-    time_limit: TimeLimit = 15,
+    model: Model = None,
+    name: Class = None,
+    discount: Discount = None,
+    fix: Fix = None,
+    changes: Set = None,
+    penalty: Penalty = "q",
+    arrivals: Arrivals = "uniform",
+    time_limit: TimeLimit = None,
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Derive u, a_n, b_n and W(n) from the dynamics, for general L."""
-    Output(as_json, latex).emit(symbolic.derive(penalty, arrivals, time_limit=time_limit))
+    """Derive the index in closed form, and prove that it is one."""
+    output = Output(as_json, latex)
+    about = _about(output, model, changes, fix)
+    with progress("Deriving"):
+        found = symbolic.derive(
+            penalty, arrivals, time_limit=time_limit, class_name=name, discount=discount, **about
+        )
+    output.emit(found)
 
 
 def verify(
@@ -41,12 +74,23 @@ def verify(
 def prove(
     claim: Annotated[str, typer.Argument(metavar="CLAIM", help='Such as "W(n+1) > W(n)".')],
     assume: Annotated[list[str] | None, option("COND", "A further condition.", "--assume")] = None,
-    time_limit: TimeLimit = 15,
+    model: Model = None,
+    name: Class = None,
+    discount: Discount = None,
+    fix: Fix = None,
+    changes: Set = None,
+    penalty: Penalty = "q",
+    arrivals: Arrivals = "uniform",
+    time_limit: TimeLimit = None,
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Prove or refute a claim in u(n, i), cost(n), idle(n), W(n), n, i, L, R, rho, C_d and a."""
+    """Prove or refute a claim about u(n, i), cost(n), idle(n) and W(n)."""
     output = Output(as_json, latex)
-    decision = symbolic.prove(claim, assume or [], time_limit=time_limit)
+    about = _about(output, model, changes, fix) | {"penalty": penalty, "arrivals": arrivals}
+    with progress("Proving"):
+        decision = symbolic.prove(
+            claim, assume or [], time_limit=time_limit, class_name=name, discount=discount, **about
+        )
     output.emit(decision)
     raise typer.Exit(int(decision.verdict != "proved"))

@@ -23,7 +23,7 @@ from fluid.model.system import System, check_classes, with_source
 from fluid.model.version import check_format
 
 BUNDLED = Path(__file__).with_name("bundled")
-QUEUE_KEYS = ("arrivals", "buffer", "service", "drop_penalty", "weight", "a", "penalty")
+QUEUE_KEYS = ("arrivals", "buffer", "service", "success", "drop_penalty", "weight", "a", "penalty")
 ARM_KEYS = (*ACTIONS, *COST_KEYS, "last", "labels")
 TOP_KEYS = ("alpha", "budget", "class", "format", "parameters", "assume")
 TRACE_KEYS = ("column", "slot", "counts", "name")
@@ -121,7 +121,7 @@ def _with_files_read(entry: Any, folder: Path, parameters: Parameters) -> dict[s
 
 
 def _arm(spec: dict[str, Any], parameters: Parameters) -> Arm:
-    numbers = ("share", "buffer", "service", "drop_penalty", "weight", "a")
+    numbers = ("share", "buffer", "service", "success", "drop_penalty", "weight", "a")
     spec = spec | {key: parameters.number(key, spec[key]) for key in numbers if key in spec}
     if "arrivals" not in spec:
         return Arm(**written_out(spec, parameters))

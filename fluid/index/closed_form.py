@@ -54,7 +54,9 @@ def algorithm_1(arm: Arm) -> Array:
         "method: Algorithm 1 needs an exact queue that service empties, a penalty that never "
         "falls and an idle time b_n that rises with n; use the method auto"
     )
-    if not (isinstance(arm, Queue) and arm.exact and arm.service == arm.buffer):
+    if not (
+        isinstance(arm, Queue) and arm.exact and arm.service == arm.buffer and arm.success == 1
+    ):
         raise refusal
     cost, idle = threshold_means(arm)
     if sorted(arm.penalty) != list(arm.penalty) or np.diff(idle).min() <= 0:

@@ -1,6 +1,8 @@
 """Whether every fluid trajectory reaches z*, which is what Assumption 1 takes on trust."""
 
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,25 @@ from fluid.control.optimum import optimum, rest_point
 from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
 from fluid.limit.checker import check
-from fluid.limit.contraction import MAX_DIMENSION, Certificate, proposals, steps_to_reach
+from fluid.limit.contraction import (
+    CHEAP_WORK,
+    MAX_DIMENSION,
+    MAX_WORK,
+    Certificate,
+    proposals,
+    steps_to_reach,
+)
 from fluid.limit.linearisation import shortfall
 from fluid.limit.orbits import Orbit, confirmed, limit_orbits, spread_starts
 from fluid.limit.spectrum import check_dimension
 from fluid.limit.theorem import by_theorem, steps_by_theorem
 from fluid.model.linear import Array
-from fluid.model.numbers import Number, proportion, whole
-from fluid.model.result import NOT_IN_JSON, Result
-from fluid.model.system import System, by_class
+from fluid.model.numbers import Number, positive, proportion, whole
+from fluid.model.result import NOT_IN_JSON, Progress, Result
+from fluid.model.system import Cell, System, by_class, cells
 
 STARTS = 64
+TIME_LIMIT = 120
 CHEAP_DIMENSION = 40  # up to which a sharper norm than the theorem's is looked for
 
 
@@ -36,7 +46,11 @@ class Evidence(Result):
 
 @dataclass(frozen=True, eq=False)
 class Attractor(Result):
-    """`verdict` is `global` (with a `certificate`), `cycle`, `several` or `unknown`."""
+    """`verdict` is `global` (with a `certificate`), `cycle`, `several` or `unknown`.
+
+    If the search stalled, `remaining` has the partly served cell of each region that it could not
+    rule out, or None for the region in which the budget is not used up.
+    """
 
     verdict: str
     certificate: Certificate | None
@@ -54,15 +68,28 @@ class Attractor(Result):
     fixed_point: tuple[Array, ...] = field(repr=False)
     system: System = field(repr=False, metadata=NOT_IN_JSON)
     order: Any = field(repr=False, metadata=NOT_IN_JSON)
+    remaining: tuple[Cell | None, ...] | None = None
 
 
 def attractor(
-    system: System, policy: PolicyLike = "whittle", *, epsilon: Number = 1e-6, seed: Number = 0
+    system: System,
+    policy: PolicyLike = "whittle",
+    *,
+    epsilon: Number = 1e-6,
+    seed: Number = 0,
+    time_limit: Number = TIME_LIMIT,
+    progress: Progress | None = None,
 ) -> Attractor:
-    """Look for a certificate of global attraction, and failing that for cycles or rivals to z*."""
+    """Look for a certificate of global attraction, and failing that for cycles or rivals to z*.
+
+    `time_limit` bounds the search for a certificate, in seconds.
+    """
     order = resolve(system, policy)
     radius, seed = float(proportion("epsilon", epsilon)), whole("seed", seed, 0)
-    certificate, reach = _certified(system, order, radius)
+    seconds = float(min(positive("time_limit", time_limit), 10**9))
+    deadline = time.monotonic() + seconds
+    certificate, reach = _certified(system, order, radius, deadline - seconds / 2)
+    remaining: tuple[Cell | None, ...] | None = None
     point = rest_point(system, order)
     verdict, orbits, evidence, notes = "global", list[Orbit](), None, []
     if certificate is None:
@@ -78,12 +105,22 @@ def attractor(
         verdict = "several" if len(orbits) > 1 else "cycle" if cycles else "unknown"
         if len(z_star) - len(system.classes) > MAX_DIMENSION:
             notes.append(f"No certificate is sought where Q has over {MAX_DIMENSION} rows.")
+        elif verdict == "unknown" and home + unsettled == STARTS:
+            certificate, places = _trapped(system, order, deadline, progress)
+            if certificate is not None:
+                verdict, orbits, evidence = "global", [], None
+                reach = steps_to_reach(system, certificate, radius)
+            else:
+                named = [cells(system)[c] for c in (() if order.order is None else order.order)]
+                remaining = tuple([*named, None][place] for place in places) if named else None
+                late = f"The search stopped at its time limit of {seconds:g} s; raise it."
+                notes += [late] * (time.monotonic() >= deadline)
         if any(o.stability == "neutral" for o in orbits):
             notes.append(
                 "A neutral orbit neither attracts nor repels its neighbours: "
                 "where a trajectory ends depends on where it starts."
             )
-    elif not system.exact:
+    if certificate is not None and not system.exact:
         notes.append(
             "The model is floating-point. The certificate is exact for rational matrices within "
             "rounding of it."
@@ -105,21 +142,40 @@ def attractor(
         fixed_point=by_class(system, point.mass.astype(float)),
         system=system,
         order=order,
+        remaining=remaining,
     )
 
 
 def _certified(
-    system: System, policy: Policy, epsilon: float
+    system: System, policy: Policy, epsilon: float, deadline: float
 ) -> tuple[Certificate | None, int | None]:
     """A certificate that `check` accepts, and the steps to come within ε that it proves."""
     theorem = by_theorem(system, policy)
     if theorem is not None and check(theorem).valid:
         cheap = sum(arm.states - 1 for arm in system.classes) <= CHEAP_DIMENSION
-        plain = next(proposals(system, policy, quick=True), None) if cheap else None
+        plain = next(proposals(system, policy, 0), None) if cheap else None
         reach = steps_by_theorem(theorem, epsilon)
         if plain is None or plain.factor >= theorem.factor or not check(plain).valid:
             return theorem, reach
         return plain, min(reach, steps_to_reach(system, plain, epsilon))
     check_dimension(system)
-    found = next((each for each in proposals(system, policy) if check(each).valid), None)
+    found = next(filter(check, proposals(system, policy, deadline)), None)
     return found, None if found is None else steps_to_reach(system, found, epsilon)
+
+
+def _trapped(
+    system: System, policy: Policy, deadline: float, progress: Progress | None
+) -> tuple[Certificate | None, list[int]]:
+    """A certificate that `check` accepts, and the regions in which trajectories may end up."""
+    from fluid.limit.trapping import TrapSearch  # loads HiGHS
+
+    if policy.order is None or not len(policy.order):  # there is but one region
+        return next(filter(check, proposals(system, policy, deadline, None, MAX_WORK)), None), [0]
+    search = TrapSearch(system, policy.order)
+    efforts = chain((CHEAP_WORK for _ in search.stalls(deadline, progress)), [MAX_WORK])
+    for work in efforts:
+        grace = len(search.regions) == 1  # only Lyapunov's equation is left to solve
+        for each in proposals(system, policy, deadline + grace, search.regions, work):
+            if check(found := replace(each, kind="trapping", trap=search.trap)):
+                return found, search.regions
+    return None, search.regions

@@ -4,6 +4,9 @@ F is continuous and piecewise affine on a convex set. Along any segment, Fˢ the
 product of s of the pieces' matrices, and it is a contraction if every such product M has
 factor²·W − MᵀWM positive definite. The pieces are rebuilt here from the certificate's own record
 of the dynamics, with the last state of each class left out.
+
+With a trap, only the pieces that meet it count: it is convex, and from some time on it holds both
+the trajectory and the fixed point.
 """
 
 import os
@@ -18,6 +21,7 @@ from fluid.control.policy import PolicyLike, resolve
 from fluid.files.disk import as_path
 from fluid.files.document import read_document
 from fluid.limit.contraction import MAX_DIMENSION, MAX_STEPS, MAX_WORK, dynamics
+from fluid.limit.trap_check import Bounds
 from fluid.model.errors import InputError, choice, within
 from fluid.model.limits import check_size, check_states
 from fluid.model.numbers import rational, whole
@@ -91,10 +95,15 @@ def _verdict(record: Mapping[str, Any]) -> Check:
     stated = rational("factor", record["factor"])
     if not 0 < factor < 1 or abs(stated - Fraction(str(factor))) > Fraction(1, 10**12):
         return Check(False, "Its factor is not one number between 0 and 1.", 0)
-    kind = choice("kind", record.get("kind", "contraction"), ("contraction", "theorem"))
+    kind = choice("kind", record.get("kind", "contraction"), ("contraction", "theorem", "trapping"))
     if kind == "theorem":
         return _by_theorem(record, factor)
-    pieces = list(_pieces(record["dynamics"]))
+    bounds, lead = _bounds(record["dynamics"]), "Every"
+    if kind == "trapping":
+        if not bounds.follow(record["trap"]):
+            return Check(False, "A bound of its trap does not follow from its multipliers.", 0)
+        lead = f"From slot {record['trap']['time']} on, all trajectories are trapped, and every"
+    pieces = list(_pieces(bounds, at_random=record["dynamics"]["order"] is None))
     size = pieces[0].nrows()
     work = len(pieces) ** steps * (size + 8) ** 3 if steps > 1 else 0
     check_size("work to check", work, int(MAX_WORK), "use fewer steps")
@@ -107,7 +116,8 @@ def _verdict(record: Mapping[str, Any]) -> Check:
         if not _positive_definite(ceiling - form):
             return Check(False, "A product of pieces stretches more than the factor allows.", count)
         count += 1
-    return Check(True, f"Every {steps} step(s) shrink all distances by the factor {factor}.", count)
+    period = "step shrinks" if steps == 1 else f"{steps} steps shrink"
+    return Check(True, f"{lead} {period} distances by the factor {factor}.", count)
 
 
 def _by_theorem(record: Mapping[str, Any], factor: fmpq) -> Check:
@@ -183,7 +193,7 @@ def _signs_alternate(symmetric: fmpz_mat) -> bool:
     return all(c * (-1) ** i > 0 for i, c in enumerate(reversed(coefficients)))
 
 
-def _pieces(model: Mapping[str, Any]) -> Iterator[fmpq_mat]:
+def _bounds(model: Mapping[str, Any]) -> Bounds:
     alpha = _exact(model["alpha"])
     shares = [_exact(entry["share"]) for entry in model["classes"]]
     sizes = [len(entry["passive"]) for entry in model["classes"]]
@@ -196,6 +206,15 @@ def _pieces(model: Mapping[str, Any]) -> Iterator[fmpq_mat]:
     laws = [(shares, len(shares))] + [(m[k, i], sizes[k]) for m in (rest, serve) for k, i in every]
     if not 0 < alpha < 1 or any(len(p) != n or min(p) < 0 or sum(p) != 1 for p, n in laws):
         raise ValueError("alpha, a share or a matrix row is not a probability")
+    order = [(k, i) for k, i in model["order"] or ()]
+    if len(set(order)) != len(order) or not set(order) <= set(every):
+        raise ValueError("the order repeats a cell or names an unknown one")
+    return Bounds(alpha, shares, rest, serve, order)
+
+
+def _pieces(bounds: Bounds, at_random: bool) -> Iterator[fmpq_mat]:
+    alpha, (rest, serve), order = bounds.alpha, bounds.rows, bounds.cells[: bounds.places]
+    every, sizes = sorted(rest), [len(rest[k, 0]) for k in range(len(bounds.shares))]
 
     def spread(k: int, row: list[fmpq]) -> fmpq_mat:
         values = [row[i] if h == k else 0 for h, i in every if i < sizes[h] - 1]
@@ -207,20 +226,10 @@ def _pieces(model: Mapping[str, Any]) -> Iterator[fmpq_mat]:
         return fmpq_mat(len(columns), len(columns), entries).transpose()
 
     resting, served = ({c: spread(c[0], rows[c]) for c in every} for rows in (rest, serve))
-    if model["order"] is None:
+    if at_random:
         yield reduced({c: served[c] * alpha + resting[c] * (1 - alpha) for c in every})
         return
-    order = [(k, i) for k, i in model["order"]]
-    if len(set(order)) != len(order) or not set(order) <= set(every):
-        raise ValueError("the order repeats a cell or names an unknown one")
-    for place in range(len(order) + 1):
+    for place in bounds.regions():
         ahead, marginal = set(order[:place]), order[place : place + 1]
-        # The region is empty if the cells ahead always hold α, or with the marginal one never do.
-        full = [k for k, size in enumerate(sizes) if all((k, i) in ahead for i in range(size))]
-        touched = {k for k, _ in order[: place + 1]}
-        if sum(shares[k] for k in full) >= alpha:
-            continue
-        if marginal and sum(shares[k] for k in touched) < alpha:
-            continue
         lost = served[marginal[0]] - resting[marginal[0]] if marginal else resting[0, 0] * 0
         yield reduced({c: served[c] - lost if c in ahead else resting[c] for c in every})

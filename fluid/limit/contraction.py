@@ -4,12 +4,14 @@ Everything here is floating-point and proves nothing. `checker` confirms what it
 """
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 from scipy.optimize import minimize
 
 from fluid.control.priority import Policy
@@ -24,15 +26,26 @@ from fluid.model.version import FORMATS, VERSION
 
 MAX_DIMENSION = 130
 MAX_WORK = 4e8  # products × (dimension + 8)³, which is about how the exact check's time grows
+CHEAP_WORK = 1e6
 MAX_STEPS = 12
 _GOOD_ENOUGH = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Trap(Result):
+    """Bounds that hold from slot `time` on, with their multipliers, all in units of 1/`scale`."""
+
+    scale: int
+    time: int
+    rounds: tuple[dict[str, Any], ...] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate(Result):
     """F^steps shrinks distances by `factor` in its `norm`. See docs/formats.md.
 
-    The `kind` is `contraction` for the norm √(xᵀ·weight·x), or `theorem` if a `theorem` gives it.
+    The `kind` is `contraction` for the norm √(xᵀ·weight·x), `trapping` if that holds only within
+    a `trap`, or `theorem` if a `theorem` gives it.
     """
 
     format: int
@@ -45,6 +58,7 @@ class Certificate(Result):
     weight: list[list[int]] | None = field(repr=False)
     dynamics: dict[str, Any] = field(repr=False)
     theorem: str | None = None
+    trap: Trap | None = None
 
 
 def _moves(arm: Arm) -> dict[str, Any]:
@@ -67,30 +81,42 @@ def dynamics(system: System, policy: Policy) -> dict[str, Any]:
     return plain({"alpha": system.alpha, "classes": classes, "order": order})
 
 
+def mass_range(system: System, order: Array) -> tuple[list[Fraction], list[Fraction]]:
+    """The least and the most mass that the first 0, 1, … cells of the order can hold."""
+    least, most, seen = [Fraction(0)], [Fraction(0)], [0] * len(system.classes)
+    for k in owners(system)[order]:
+        seen[k] += 1
+        least.append(least[-1] + system.shares[k] * (seen[k] == system.classes[k].states))
+        most.append(most[-1] + system.shares[k] * (seen[k] == 1))
+    return least, most
+
+
 def occupied_places(system: System, policy: Policy) -> list[int]:
     """The places in the order whose region has an interior."""
     if policy.order is None:
         return [0]
-    owner = owners(system)[policy.order].tolist()
-
-    def least(count: int) -> Fraction:
-        full = (k for k, arm in enumerate(system.classes) if owner[:count].count(k) == arm.states)
-        return sum((system.shares[k] for k in full), Fraction(0))
-
-    def most(count: int) -> Fraction:
-        return sum((system.shares[k] for k in set(owner[:count])), Fraction(0))
-
-    places = [p for p in range(len(owner)) if least(p) < system.alpha <= most(p + 1)]
-    return places + ([len(owner)] if least(len(owner)) < system.alpha else [])
+    least, most = mass_range(system, policy.order)
+    return [
+        p for p, ends in enumerate(zip(least, [*most[1:], 1])) if ends[0] < system.alpha <= ends[1]
+    ]
 
 
-def proposals(system: System, policy: Policy, quick: bool = False) -> Iterator[Certificate]:
-    """Certificates that pass in floating point, cheapest first; if `quick`, only the first try."""
+def proposals(
+    system: System,
+    policy: Policy,
+    deadline: float,
+    places: list[int] | None = None,
+    work: float = CHEAP_WORK,
+) -> Iterator[Certificate]:
+    """Certificates for the regions at `places` that pass in floating point, cheapest first.
+
+    The first try is made even if the `deadline` has passed.
+    """
     size = sum(arm.states - 1 for arm in system.classes)
     if size > MAX_DIMENSION:
         return
     left_out = last_states(system)
-    places = occupied_places(system, policy)
+    places = places or occupied_places(system, policy)
     pieces = np.array([piece(system, policy, p, left_out, False).matrix() for p in places])
     products = pieces
     for steps in range(1, MAX_STEPS + 1):
@@ -108,12 +134,12 @@ def proposals(system: System, policy: Policy, quick: bool = False) -> Iterator[C
                     steps=steps,
                     factor=float(factor),
                     factor_exact=factor,
-                    weight=None if weight is None else weight.astype(np.int64).tolist(),
+                    weight=None if weight is None else [list(map(int, row)) for row in weight],
                     dynamics=dynamics(system, policy),
                 )
-            if quick:
+            if time.monotonic() >= deadline:
                 return
-        if len(products) * len(pieces) * (size + 8) ** 3 > MAX_WORK:
+        if len(products) * len(pieces) * (size + 8) ** 3 > work:
             return
         products = (pieces[:, None] @ products).reshape(-1, size, size)
 
@@ -136,6 +162,13 @@ def _weights(matrices: Array) -> Iterator[Array | None]:
     """The plain norm, then norms fitted to ever sharper stand-ins for the largest norm."""
     yield None
     root = np.eye(matrices.shape[1])
+    if len(matrices) == 1:  # Lyapunov's equation gives a norm as sharp as its condition allows
+        slack = 1 - np.abs(np.linalg.eigvals(matrices[0])).max()
+        for aim in (1 - 0.7 * slack, 1 - 0.3 * slack, 1 - 0.03 * slack):
+            weight = solve_discrete_lyapunov(matrices[0].T / aim, root, method="bilinear")
+            spread = np.linalg.eigvalsh(weight + weight.T)
+            if spread[-1] < 1e11 * spread[0]:
+                yield np.round((weight + weight.T) * (1e7 / spread[0]))
     for squarings in (3, 5, 7, 9):
         worst = matrices[np.argsort(-_norms(matrices, root))[:200]]
 
@@ -188,4 +221,5 @@ def steps_to_reach(system: System, certificate: Certificate, epsilon: float) -> 
     if certificate.weight is not None:
         stretch *= 1.001 * float(np.linalg.cond(np.array(certificate.weight, dtype=float)))
     rounds = math.log(epsilon / (distance * math.sqrt(stretch))) / math.log(certificate.factor)
-    return certificate.steps * max(0, math.floor(rounds) + 1)
+    wait = certificate.trap.time if certificate.trap else 0
+    return wait + certificate.steps * max(0, math.floor(rounds) + 1)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 from fluid.control.optimum import rest_point
 from fluid.control.policy import PolicyLike, resolve
@@ -57,9 +58,18 @@ class Spectrum(Result):
     system: System = field(repr=False, metadata=NOT_IN_JSON)
 
 
-def spectrum(system: System, policy: PolicyLike = "whittle", *, exact: bool = True) -> Spectrum:
-    """Linearise the fluid map at its fixed point. `exact=False` asks for LAPACK's eigenvalues."""
+def spectrum(
+    system: System, policy: PolicyLike = "whittle", *, exact: bool = True, symbolic: bool = False
+) -> Any:
+    """Linearise the fluid map at its fixed point. `exact=False` asks for LAPACK's eigenvalues.
+
+    With `symbolic`, the model's parameters stay symbols, and the result is a `SymbolicSpectrum`.
+    """
     order = resolve(system, policy)
+    if symbolic:
+        from fluid.limit.in_symbols import in_symbols  # loads SymPy
+
+        return in_symbols(system, order)
     check_dimension(system)
     point = rest_point(system, order)
     exact = exact and system.exact

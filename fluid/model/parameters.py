@@ -21,7 +21,7 @@ def is_formula(value: Any) -> bool:
 
 
 @contextmanager
-def _our_errors() -> Iterator[None]:
+def our_errors() -> Iterator[None]:
     from symbolic.formulas.errors import InputError as Unreadable
 
     try:
@@ -75,7 +75,7 @@ class Parameters:
         if not is_formula(source):
             constant = rational(field, source)
             return lambda *_: constant
-        with _our_errors():
+        with our_errors():
             parsed = self._reader(*variables, "inf").expression(field, source)
         return self._evaluated(field, source, parsed, variables)
 
@@ -127,7 +127,7 @@ class Parameters:
     def check(self, assume: Any) -> None:
         """Require that the values meet every condition in `assume`."""
         for condition in [assume] if isinstance(assume, str) else assume:
-            with _our_errors():
+            with our_errors():
                 parts = self._reader().relations("assume", condition)
             if not all(self._evaluated("assume", condition, part)() for part in parts):
                 names = sorted({str(s) for part in parts for s in part.expr.free_symbols})

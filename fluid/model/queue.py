@@ -8,19 +8,20 @@ import numpy as np
 
 from fluid.model.arm import Arm, Table, Tables
 from fluid.model.arrays import exact_vector
-from fluid.model.arrivals import arrival_law
+from fluid.model.arrivals import Arrivals, arrival_law
 from fluid.model.errors import InputError
 from fluid.model.labels import by_count
 from fluid.model.limits import MAX_STATES
 from fluid.model.linear import Array, array_of, fractions, scalar
 from fluid.model.numbers import Number, positive, whole
-from fluid.model.rows import Rows, stacked
+from fluid.model.rows import Rows, rows_of, stacked
 
 
 class Queue(Arm):
     """q' = min(max(q − service·served, 0) + arrivals, buffer), at a cost of a·d(q) per slot.
 
     d(q) is q, plus `drop_penalty` at a full buffer, unless `penalty` lists d(0), …, d(L).
+    On an unreliable channel, service takes effect only with the chance `success`.
     a is `weight` over the mean arrivals, unless given. Floats are read as the decimals they show.
     """
 
@@ -36,6 +37,7 @@ class Queue(Arm):
         penalty: Table | None = None,
         name: str | None = None,
         share: Number | None = None,
+        success: Number | None = None,
     ) -> None:
         self._label(name, share)
         self._law = arrival_law(arrivals)
@@ -44,6 +46,10 @@ class Queue(Arm):
         self._keys: dict[str, Any] = {"arrivals": self._law.spec, "buffer": top}
         if service is not None:
             self._keys["service"] = whole("service", service, 1)
+        if success is not None and (chance := positive("success", success)) != 1:
+            if chance > 1:
+                raise InputError(f"success: must be a chance of at most 1, not {float(chance):g}")
+            self._keys["success"] = chance
         self._a = self._read_scale(weight, a)
         self._penalty = self._read_penalty(drop_penalty, penalty)
 
@@ -85,6 +91,10 @@ class Queue(Arm):
         return min(self._keys.get("service", self.buffer), self.buffer)
 
     @property
+    def success(self) -> Fraction:
+        return self._keys.get("success", Fraction(1))
+
+    @property
     def a(self) -> Fraction:
         return self._a
 
@@ -108,7 +118,11 @@ class Queue(Arm):
             chances.append(np.append(law[fitting], at_least[room : room + full]))
         start = np.cumsum([0, *map(len, targets)])
         passive = Rows(start, np.concatenate(targets), np.concatenate(chances))
-        return stacked(passive, passive.take(after_service(self)))
+        served = passive.take(after_service(self))
+        if self.success < 1:
+            won, lost = (scalar(x, exact) for x in (self.success, 1 - self.success))
+            served = rows_of(won * served.dense(self.states) + lost * passive.dense(self.states))
+        return stacked(passive, served)
 
     def _build_costs(self) -> Array:
         return array_of([[self.a * d for d in self._penalty]] * 2, exact=True)
@@ -127,11 +141,16 @@ def after_service(queue: Queue) -> np.ndarray:
     return np.maximum(np.arange(queue.states) - queue.service, 0)
 
 
+def arrivals_of(queue: Queue) -> Arrivals:
+    return queue._law
+
+
 def uniform_range(arm: Arm) -> int | None:
-    """R, for a queue with uniform arrivals that can reach every level below L from empty."""
+    """R, for a reliable queue whose uniform arrivals reach every level below L from empty."""
     if (
         isinstance(arm, Queue)
         and arm._law.law == "uniform"
+        and arm.success == 1
         and arm._law.value >= max(arm.buffer, 2)
     ):
         return arm._law.value

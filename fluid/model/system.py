@@ -15,8 +15,9 @@ import numpy as np
 from fluid.model.accuracy import common_part
 from fluid.model.arm import Arm, allowed, arm_spec, tables
 from fluid.model.arrays import distribution
+from fluid.model.as_formulas import as_formulas
 from fluid.model.display import as_html
-from fluid.model.errors import InputError, choice, shown
+from fluid.model.errors import InputError, choice, shown, within
 from fluid.model.limits import MAX_CLASSES, MAX_ENTRIES, MAX_USERS, check_size
 from fluid.model.linear import Array, array_of, fractions
 from fluid.model.numbers import Number, proportion, whole
@@ -138,6 +139,11 @@ class System:
     def exact(self) -> bool:
         return all(arm.exact for arm in self.classes)
 
+    def _formulas(self, k: int) -> dict[str, Any]:
+        """Class k for `symbolic.formulas.model`, which may not import this package."""
+        with within(f"class {shown(self.names[k])}"):
+            return as_formulas(self.classes[k], self._source and self._source["class"][k])
+
     def _repr_html_(self) -> str | None:
         return as_html(self)
 
@@ -230,8 +236,9 @@ def model_spec(system: System) -> dict[str, Any]:
         {"name": name, "share": share} | arm_spec(arm)
         for name, share, arm in zip(system.names, system.shares, system.classes)
     ]
+    later = any({"labels", "success"} & entry.keys() for entry in classes)
     return {
-        "format": 1 if allowed_cells(system).all() and not any(state_labels(system)) else 2,
+        "format": 1 if allowed_cells(system).all() and not later else 2,
         "alpha": system.alpha,
         "budget": system.budget,
         "class": classes,

@@ -17,7 +17,7 @@ from fluid.model.system import BUDGETS
 
 MAX_POINTS = 10_000_000
 SYSTEM_KEYS = ("alpha", "budget", "users", "policy")
-_QUEUE_KEYS = ("buffer", "service", "drop_penalty", "weight", "a")
+_QUEUE_KEYS = ("buffer", "service", "success", "drop_penalty", "weight", "a")
 _LAW_KEYS = tuple(f"arrivals.{law}" for law in LAWS if law not in ("pmf", "trace"))
 _ALIASES = {"n": "users", "l": "buffer", "r": "arrivals.uniform", "c_d": "drop_penalty"}
 _ALIASES |= {key.removeprefix("arrivals."): key for key in _LAW_KEYS}

@@ -37,6 +37,7 @@ _RESULTS = (
     "rounded_bound",
 )
 _RECORD = ("message", "slots", "model", "seed", "point_seed", "version", "format", "sweep")
+SEARCH_SECONDS = 3  # for a certificate, at each point
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +167,7 @@ def _fill(job: Job, point: int, row: Row) -> None:
         rest = rest_point(system, order)
         row["spectral_radius"] = radius(system, order, rest.place).value
         row["margin"] = None if order.order is None else margin(system, order.order, rest)
-        row["attractor"] = attractor(system, policy).verdict
+        row["attractor"] = attractor(system, policy, time_limit=SEARCH_SECONDS).verdict
     if job.slots:
         from fluid.finite.simulation import simulate  # loads Numba
 

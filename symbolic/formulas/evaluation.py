@@ -4,16 +4,17 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import gmpy2
 import sympy as sp
 
-from symbolic.formulas.symbols import Alias, Expr, Named
+from symbolic.formulas.symbols import Alias, Expr, Named, Total
 
 Values = Mapping[str, Any]
 MAX_BITS = 400_000
+MAX_TERMS = 200
 _COMPARE = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -34,10 +35,14 @@ def evaluator(expr: Expr) -> Callable[[Values], Any]:
         return evaluator(expr.meaning)
     if expr.is_Symbol:
         return operator.itemgetter(expr.name)
+    if isinstance(expr, Total):
+        return partial(_total, expr.args[1].name, *map(evaluator, (expr.args[0], *expr.args[2:])))
     if isinstance(expr, Named):
         return evaluator(expr.definition())
     if expr is sp.E:
         return lambda values: gmpy2.exp(1)
+    if isinstance(expr, sp.ITE):  # what SymPy makes of a choice within a condition
+        return evaluator(expr.to_nnf())
     if isinstance(expr, sp.Piecewise):
         pieces = [(evaluator(value), evaluator(when)) for value, when in expr.args]
         return lambda values: next(value(values) for value, when in pieces if when(values))
@@ -52,6 +57,13 @@ def evaluator(expr: Expr) -> Callable[[Values], Any]:
         function = _FUNCTIONS[expr.func]
         return lambda values: function(*(part(values) for part in parts))
     return _no_value
+
+
+def _total(name: str, term: Any, low: Any, high: Any, values: Values) -> Any:
+    span = range(int(low(values)), int(high(values)) + 1)
+    if span.stop - span.start > MAX_TERMS:
+        raise OverflowError
+    return sum((term({**values, name: Fraction(k)}) for k in span), Fraction(0))
 
 
 def _no_value(values: Values) -> Any:

@@ -11,7 +11,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symbolic.formulas.errors import InputError
-from symbolic.formulas.symbols import Condition, Expr, Named, is_integer
+from symbolic.formulas.symbols import (
+    Bound,
+    Condition,
+    Expr,
+    Named,
+    Parameter,
+    Total,
+    between,
+    is_integer,
+)
 
 MAX_LENGTH = 2_000
 MAX_DEPTH = 50
@@ -24,11 +33,16 @@ _KEYWORD = "_word_"  # marks a name, such as lambda, that Python's grammar reser
 
 
 class Function(NamedTuple):
-    """A function that a formula may call. `arguments` names them, and ends in … for any more."""
+    """A function that a formula may call. `arguments` names them, and ends in … for any more.
+
+    `keywords` are the parameters that a call may change. It has no value where its `divisor` is 0.
+    """
 
     arguments: str
     build: Callable[..., Expr]
     whole: bool = False
+    keywords: tuple[str, ...] = ()
+    divisor: Callable[..., Expr] | None = None
 
 
 class Divisor(NamedTuple):
@@ -70,6 +84,7 @@ class Reader:
         self, names: Mapping[str, Expr], functions: Mapping[str, Function], numeric: bool = False
     ) -> None:
         self.names, self.functions, self.numeric = dict(names), functions, numeric
+        self.sums = any(function.whole for function in functions.values())  # only in claims
 
     def relations(self, field: str, source: Any) -> list[Parsed]:
         """The comparisons in `source`, which may be chained or joined by `and`."""
@@ -160,9 +175,17 @@ class Reader:
                 return _made(first.expr * second.expr, first, second)
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
                 return self._power(value(left), value(right))
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            case ast.Call(func=ast.Name(id="sum"), args=arguments, keywords=[]) if self.sums:
+                if len(arguments) != 4 or not isinstance(arguments[1], ast.Name):
+                    raise InputError("write a sum as sum(term, i, first, last)")
+                term, letter, low, high = arguments
+                return self._sum(letter.id, lambda: value(term), value(low), value(high))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
                 self._function(name)
-                return self._call(name, [value(argument) for argument in arguments])
+                changes = {str(k.arg).removeprefix(_KEYWORD): value(k.value) for k in keywords}
+                if len(changes) < len(keywords):
+                    raise InputError(f"a call of {name} sets a parameter twice; keep one")
+                return self._call(name, [value(argument) for argument in arguments], changes)
             case ast.Compare(left=left, ops=ops, comparators=rest) if all(
                 type(op) in _RELATIONS for op in ops
             ):
@@ -188,6 +211,14 @@ class Reader:
             return _made(expr if expr.is_Rational else _meant(expr))
         if expr.is_Symbol:
             return self._symbol(expr.name)
+        if self.sums and (
+            isinstance(expr, Total) or (type(expr) is sp.Sum and len(expr.args) == 2)
+        ):
+            term, var, *ends = (
+                expr.args if isinstance(expr, Total) else (expr.args[0], *expr.args[1])
+            )
+            low, high = (self._number(self._from_sympy(end, depth + 1)) for end in ends)
+            return self._sum(var.name, lambda: self._from_sympy(term, depth + 1), low, high)
         found = [self._from_sympy(part, depth + 1) for part in expr.args]
         if isinstance(expr, sp.And):
             return [each for part in found for each in _conditions(part)]
@@ -200,7 +231,9 @@ class Reader:
             return self._power(*parts)
         name = name.lower() if isinstance(expr, sp.Min | sp.Max | sp.Abs) else name
         if isinstance(expr, AppliedUndef) or name in self.functions:
-            return self._call(name, parts)
+            changed = getattr(expr, "changed", ())
+            count = len(parts) - len(changed)
+            return self._call(name, parts[:count], dict(zip(changed, parts[count:])))
         raise self._not_allowed(name)
 
     def _number(self, found: Any) -> Parsed:
@@ -218,7 +251,7 @@ class Reader:
 
     def _known(self) -> str:
         calls = [f"{name}({each.arguments})" for name, each in self.functions.items()]
-        return ", ".join([*calls, *self.names])
+        return ", ".join([*calls, *["sum(term, i, first, last)"] * self.sums, *self.names])
 
     def _symbol(self, name: str) -> Parsed:
         if name not in self.names:
@@ -230,15 +263,40 @@ class Reader:
             raise InputError(f"unknown function {name[:40]!r}; the known names are {self._known()}")
         return self.functions[name]
 
-    def _call(self, name: str, parts: list[Parsed]) -> Parsed:
+    def _sum(self, letter: str, read: Callable[[], Any], low: Parsed, high: Parsed) -> Parsed:
+        if not (is_integer(low.expr) and is_integer(high.expr)):
+            raise InputError("the limits of a sum must be whole numbers")
+        if isinstance(self.names.get(letter), Bound | Parameter):
+            raise InputError(f"{letter} is in use, so a sum cannot run over it; use another letter")
+        outside, var = self.names, Bound(letter)
+        self.names = outside | {letter: var}
+        try:
+            term = self._number(read())
+        finally:
+            self.names = outside
+        total, inside = (
+            Total(term.expr, var, low.expr, high.expr),
+            between(low.expr, var, high.expr),
+        )
+        calls = (Total(call, var, low.expr, high.expr) for call in term.calls)
+        divisors = (Divisor(d.base, (*d.guard, *inside)) for d in term.divisors)
+        return _made(total, low, high, Parsed(total, tuple(calls), tuple(divisors)))
+
+    def _call(self, name: str, parts: list[Parsed], changes: dict[str, Parsed]) -> Parsed:
         function, arguments = self._function(name), [part.expr for part in parts]
         count, more = function.arguments.count(",") + 1, function.arguments.endswith("…")
         fits = len(arguments) >= count - 1 if more else len(arguments) == count
         if not fits or (function.whole and not all(map(is_integer, arguments))):
             kind = "whole-number " * function.whole
             raise InputError(f"{name} takes {count - more} {'or more ' * more}{kind}argument(s)")
-        call = function.build(*arguments)
-        return _made(call, *parts, Parsed(call, (call,) * isinstance(call, Named)))
+        for key in sorted(changes.keys() - set(function.keywords)):
+            known = f"it has {', '.join(function.keywords)}" if function.keywords else "it has none"
+            raise InputError(f"{name} has no parameter {key[:40]!r} to change; {known}")
+        values = {key: part.expr for key, part in changes.items()}
+        call = function.build(*arguments, **values)
+        divisors = (Divisor(function.divisor(*arguments, **values)),) if function.divisor else ()
+        own = Parsed(call, (call,) * isinstance(call, Named), divisors)
+        return _made(call, *parts, *changes.values(), own)
 
     def _power(self, base: Parsed, exponent: Parsed) -> Parsed:
         power = exponent.expr

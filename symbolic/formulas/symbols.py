@@ -5,11 +5,13 @@ was not told. Results hold `plain` symbols, so that `subs` works with names.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
+
+from symbolic.formulas.errors import InputError
 
 Expr = Any
 Condition = Any
@@ -23,6 +25,8 @@ class Sorted(sp.Symbol):
 
 class Whole(Sorted):
     """An integer."""
+
+    counts = True
 
 
 class Bound(Whole):
@@ -51,6 +55,10 @@ def plain(expr: Expr) -> Expr:
     """`expr` in ordinary symbols. A comparison that SymPy could settle stays a comparison."""
     if isinstance(expr, sp.Rel | sp.And):
         return expr.func(*map(plain, expr.args), evaluate=False)
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((plain(x), plain(when)) for x, when in expr.args), evaluate=False)
+    if expr.is_Mul and len(expr.args) == 2 and expr.args[0].is_Rational and expr.args[1].is_Add:
+        return sp.Mul(*map(plain, expr.args), evaluate=False)
     return expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.atoms(Sorted)})
 
 
@@ -97,6 +105,56 @@ class Binder(Named):
     """A quantity, such as a mean, that depends on all values of its argument and not on one."""
 
     transparent = False
+
+
+class Total(Binder):
+    """Total(term, var, low, high): a sum, which is 0 if `high` is below `low`."""
+
+    def domain(self) -> tuple[Condition, ...]:
+        """Each condition of the term, at the end of the range where it is hardest to meet."""
+        term, var, low, high = self.args
+        found = []
+        for condition in (c for call in calls_in(term) for c in call.domain()):
+            if condition.has(var):
+                ordered = hasattr(condition, "gts")
+                slope = sp.diff(condition.gts - condition.lts, var) if ordered else var
+                if not slope.is_Rational:
+                    raise InputError(f"an argument must be linear in the variable {var} of a sum")
+                condition = condition.xreplace({var: low if slope > 0 else high})
+            found.append(condition)
+        return tuple(dict.fromkeys(found))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        term, var, low, high = map(printer._print, self.args)
+        term = rf"\left({term}\right)" if self.args[0].is_Add else term
+        text = rf"\sum_{{{var}={low}}}^{{{high}}} {term}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"sum({', '.join(map(printer._print, self.args))})"
+
+
+def calls_in(expr: Expr) -> list[Expr]:
+    """The outermost named quantities."""
+    return [expr] if isinstance(expr, Named) else [c for part in expr.args for c in calls_in(part)]
+
+
+def substituted(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """`expr` at `values`, without the cases that they rule out."""
+    if expr in values or not expr.args:
+        return sp.sympify(values.get(expr, expr))
+    if isinstance(expr, sp.Rel):
+        # Piecewise can reorder a condition such as L > R − L without end, so all goes to one side.
+        return expr.func(sp.expand(substituted(expr.lhs - expr.rhs, values)), 0)
+    if not isinstance(expr, sp.Piecewise):
+        return expr.func(*(substituted(part, values) for part in expr.args))
+    left = []
+    for value, when in expr.args:
+        if (test := substituted(when, values)) is not sp.false:
+            left.append((substituted(value, values), test))
+        if test is sp.true:
+            break
+    return left[0][0] if left[0][1] is sp.true else sp.Piecewise(*left, evaluate=False)
 
 
 def named(

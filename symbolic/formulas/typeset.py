@@ -1,5 +1,7 @@
 """Formulas as text and as LaTeX, arranged as a person would write them."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,6 +10,9 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from symbolic.formulas.symbols import Condition, Expr
+
+_GREEK = {c: "\\" + unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικμνξπρστυφχψω"}
+_GREEK["λ"] = r"\lambda"
 
 
 def _positive_first(terms: list[Expr]) -> list[Expr]:
@@ -22,6 +27,9 @@ class _Text(StrPrinter):
     def _print_Relational(self, expr: Condition) -> str:
         return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 
+    def _print_NaN(self, expr: Expr) -> str:
+        return "undefined"
+
     def _print_And(self, expr: Condition) -> str:
         return " and ".join(map(self._print, expr.args))
 
@@ -29,6 +37,18 @@ class _Text(StrPrinter):
 class _Latex(LatexPrinter):
     def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
         return _positive_first(super()._as_ordered_terms(expr, order))
+
+    def _print_NaN(self, expr: Expr) -> str:
+        return r"\text{undefined}"
+
+    def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        """A word is upright, and whatever else a user's name holds is not run as LaTeX."""
+        if re.fullmatch(r"[A-Za-z]+\d*(_[A-Za-z0-9]+)?'?", expr.name):
+            text = super()._print_Symbol(expr, style)
+            return re.sub(r"^[A-Za-z]{2,}", lambda word: rf"\mathrm{{{word[0]}}}", text)
+        if expr.name in _GREEK:
+            return _GREEK[expr.name]
+        return rf"\text{{{re.sub(r'[^A-Za-z0-9.]+', ' ', expr.name) or '?'}}}"
 
     def _print_And(self, expr: Condition) -> str:
         return r" \ \text{and}\  ".join(map(self._print, expr.args))

@@ -27,6 +27,8 @@ class Case(NamedTuple):
 
 def outcomes(condition: Condition) -> list[tuple[tuple[Sign, ...], bool]]:
     """Cases that cover everything, and whether `condition` is true in each."""
+    if isinstance(condition, sp.ITE | sp.Not):
+        return outcomes(condition.to_nnf())
     if isinstance(condition, sp.And | sp.Or):
         first, rest = condition.args[0], condition.func(*condition.args[1:])
         settles = isinstance(condition, sp.Or)
@@ -39,17 +41,17 @@ def outcomes(condition: Condition) -> list[tuple[tuple[Sign, ...], bool]]:
     return [(parts, True)] + [((failure,), False) for part in parts for failure in part.failures()]
 
 
-def _branching(expr: Expr) -> Expr | None:
+def branching(expr: Expr) -> Expr | None:
     if isinstance(expr, sp.Piecewise | sp.Min | sp.Max):
         return expr
     if not isinstance(expr, sp.Sum | Binder):
         for part in expr.args:
-            if (found := _branching(part)) is not None:
+            if (found := branching(part)) is not None:
                 return found
     return None
 
 
-def _branches(node: Expr) -> list[tuple[tuple[Sign, ...], Expr]]:
+def branches(node: Expr) -> list[tuple[tuple[Sign, ...], Expr]]:
     if isinstance(node, sp.Piecewise):
         (value, condition), rest = node.args[0], node.args[1:]
         other = sp.Piecewise(*rest) if rest else sp.nan
@@ -70,8 +72,8 @@ def split(case: Case) -> Iterator[Case]:
                 yield from split(Case((*known[:place], side, *known[place + 1 :]), goal, solved))
             return
     for sign in (*known, goal):
-        if (node := _branching(sign.expr)) is not None:
-            for more, value in _branches(node):
+        if (node := branching(sign.expr)) is not None:
+            for more, value in branches(node):
                 if not excluded(known + more):
                     rewritten = tuple(old.replaced({node: value}) for old in known)
                     yield from split(Case(rewritten + more, goal.replaced({node: value}), solved))

@@ -86,7 +86,7 @@ class Bench:
 
     def _core(self, goal: Sign, known: frozenset[Sign]) -> tuple[Sign, list[Sign]]:
         """What is left of the goal without its factors of known sign, and the signs of those."""
-        core, factors = factor_list(*expanded([goal.expr]))
+        core, factors = factor_list(goal.expr)
         _identity(goal.expr, core * sp.Mul(*(factor**power for factor, power in factors)))
         dropped = []
         for factor, power in factors:

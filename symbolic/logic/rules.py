@@ -38,6 +38,13 @@ TRUSTED = {
     "banach": "A contraction of the set of all states has a fixed point.",
     "uniqueness": "A finite Markov chain with a state that all states reach has exactly one "
     "stationary law.",
+    "thresholds": "Let every state reach the threshold's own, under every threshold. Then weights "
+    "that balance, and are positive there, are a multiple of the stationary law. If also one more "
+    "slot of service always adds to the work done, and the slopes W(n) never fall, then the "
+    "threshold n solves Bellman's equation at the prices from W(n) to W(n + 1).",
+    "bellman": "A policy is optimal at a price if no single change of action gains against its own "
+    "values. Their equations have a positive determinant, under a discount or with one recurrent "
+    "class, and the gains are linear in the price.",
     "triangular": "The eigenvalues of a triangular matrix are its diagonal entries, and those of a "
     "block triangular one are those of its diagonal blocks. They do not depend on which coordinate "
     "a constant sum eliminates.",

@@ -39,11 +39,16 @@ def _unknowns(expr: Expr) -> frozenset[Expr]:
     return frozenset().union(*map(_unknowns, expr.args))
 
 
-def _script(signs: Iterable[Sign], sort: str) -> str:
-    signs = list(signs)
+def _names(signs: Iterable[Sign]) -> list[str]:
     names = sorted(map(_name, {each for sign in signs for each in _unknowns(sign.expr)}))
     if len(set(names)) < len(names):
         raise Unsupported("two symbols of different sorts share a name")
+    return names
+
+
+def _script(signs: Iterable[Sign], sort: str) -> str:
+    signs = list(signs)
+    names = _names(signs)
     text = [f"(declare-const |{name}| {sort})" for name in names]
     text += sorted(f"(assert ({_OPERATORS[op]} {_term(expr)} 0))" for expr, op in signs)
     return "\n".join(text)
@@ -54,12 +59,20 @@ _INTEGERS = z3.SimpleSolver()
 
 
 @lru_cache(maxsize=100_000)
+def _on_integers(sign: Sign) -> z3.BoolRef:
+    return z3.parse_smt2_string(_script([sign], "Int"))[0]
+
+
+@lru_cache(maxsize=100_000)
 def _no_integers(linear: frozenset[Sign]) -> bool:
+    _names(linear)
+    conditions = list(map(_on_integers, linear))
+    terms = (z3.Ast * len(conditions))(*(condition.ast for condition in conditions))
+    context, solver = _INTEGERS.ctx.ref(), _INTEGERS.solver
     _INTEGERS.push()
     try:
-        for condition in z3.parse_smt2_string(_script(linear, "Int")):
-            z3.Z3_solver_assert(_INTEGERS.ctx.ref(), _INTEGERS.solver, condition.as_ast())
-        return _INTEGERS.check() == z3.unsat
+        z3.Z3_solver_assert(context, solver, z3.Z3_mk_and(context, len(terms), terms))
+        return z3.Z3_solver_check(context, solver) == z3.Z3_L_FALSE
     finally:
         _INTEGERS.pop()
 

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from symbolic.families.family import cost, idle
 from symbolic.families.letters import L, j, k, n, w, x
-from symbolic.families.queue import cost, idle
 from symbolic.formulas.symbols import WholeParameter, between, eq, named
 from symbolic.logic.proof import Hypothesis, Proof, Theorem
 from symbolic.logic.rules import Fact

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from symbolic.families.family import W, cost, idle
 from symbolic.families.letters import C_d, L, a, i, j, k, n, rho, w
-from symbolic.families.queue import W, cost, idle
 from symbolic.formulas.symbols import Expr, Whole, WholeParameter, between, eq, named
 from symbolic.logic.chance_rules import mean
 from symbolic.logic.proof import Hypothesis, Proof, Theorem

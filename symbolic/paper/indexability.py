@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from symbolic.families.family import W, idle
 from symbolic.families.letters import C_d, L, a, i, j, k, n, rho, w, x
-from symbolic.families.queue import W, idle
 from symbolic.formulas.symbols import between, eq
 from symbolic.logic.proof import Hypothesis, Proof
 from symbolic.logic.rules import Fact

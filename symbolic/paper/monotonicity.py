@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from symbolic.families.family import W, cost, idle
 from symbolic.families.letters import C_d, L, R, a, k, n, rho, x
-from symbolic.families.queue import W, cost, idle
 from symbolic.formulas.symbols import between, eq, unfolded
 from symbolic.logic.proof import Proof
 from symbolic.logic.rules import Fact

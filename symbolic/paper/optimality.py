@@ -6,8 +6,8 @@ Step v of Whittle's order serves its first v cells, with the thresholds l(v, k).
 
 import sympy as sp
 
+from symbolic.families.family import W, cost, idle, u
 from symbolic.families.letters import L, a, i, j, k, n, w
-from symbolic.families.queue import W, cost, idle, u
 from symbolic.formulas.symbols import Expr, WholeParameter, between, eq, named
 from symbolic.logic import rules, sum_rules
 from symbolic.logic.proof import Hypothesis, Proof, Theorem

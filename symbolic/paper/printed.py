@@ -2,8 +2,8 @@
 
 import sympy as sp
 
+from symbolic.families.family import cost, idle
 from symbolic.families.letters import C_d, L, R, a, rho
-from symbolic.families.queue import cost, idle
 from symbolic.formulas.symbols import Expr, Named, between
 
 # The paper asks R > L. Everything proved here holds for R = L as well.

@@ -4,8 +4,8 @@ from functools import partial
 
 import sympy as sp
 
+from symbolic.families.family import cost, idle, u
 from symbolic.families.letters import A, C_d, L, R, a, i, j, n, rho
-from symbolic.families.queue import cost, idle, u
 from symbolic.formulas.symbols import Expr, between, eq, named
 from symbolic.logic.matrix_rules import stationary, uniqueness
 from symbolic.logic.proof import Hypothesis, Proof, Theorem

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symbolic.formulas.errors import InputError
 from symbolic.formulas.evaluation import evaluator
-from symbolic.formulas.symbols import Condition, Expr, eq, unfolded
+from symbolic.formulas.symbols import Bound, Condition, Expr, eq, unfolded
 from symbolic.formulas.typeset import text_of, values_text
 from symbolic.logic.judging import known_from
 from symbolic.logic.rules import Fact
@@ -43,14 +43,16 @@ class _Trials:
 
     def counterexample(self, points: Iterable[Point]) -> Point | None:
         claim, given, divisors = self.question.claim, self.question.given, self.question.divisors
+        space = self.question.space
         for point in points:
             try:
-                if not all(evaluator(condition)(point) for condition in given):
+                if not (space.allows(point) and all(evaluator(c)(point) for c in given)):
                     continue
                 zero = [
                     base
                     for base, guard in divisors
-                    if all(evaluator(c)(point) for c in (*guard, eq(base, 0)))
+                    if not sp.Tuple(base, *guard).has(Bound)
+                    and all(evaluator(c)(point) for c in (*guard, eq(base, 0)))
                 ]
                 self.inside = True
                 if zero:
@@ -63,11 +65,17 @@ class _Trials:
 
     def simplified(self, point: Point) -> Point:
         """A counterexample with values as small as a greedy search can make them."""
-        for name in 2 * self.question.names[::-1]:
-            low = point["L"] + 1 if name == "R" else Fraction(name not in ("n", "i"))
-            smaller = (low + step for step in (0, 1, 2, 4, 9, 99, 999, 10**6 - 1))
-            tries = (point | {name: v} for v in smaller if v < point[name] or point[name] % 1)
-            point = self.counterexample(tries) or point
+        space = self.question.space
+        for name in 2 * space.names[::-1]:
+            low = Fraction(not space.is_state(name))
+            low += space.top(point) * (
+                name in space.whole and name not in (space.size, *space.free)
+            )
+            smaller = [low + step for step in (0, 1, 2, 4, 9, 99, 999, 10**6 - 1)]
+            values = [v for v in smaller if v < point[name] or point[name] % 1]
+            shorter = (point[name].limit_denominator(most) for most in (2, 10, 100, 10**4))
+            values += [v for v in shorter if v != point[name]]
+            point = self.counterexample(point | {name: v} for v in values) or point
         return point
 
 
@@ -121,7 +129,7 @@ class _Case:
             raise self._empty()
         steps = None if trials.undefined else _proof(question, given, search, depth)
         leads = search.bench.leads[:40]
-        if self._refutes(p for lead in leads for p in points_near(question.names, *lead)):
+        if self._refutes(p for lead in leads for p in points_near(question.space, *lead)):
             return
         if trials.undefined and count > ROUNDS[0][-1]:
             divisor, point = trials.undefined
@@ -134,9 +142,9 @@ class _Case:
             self._decide("proved", steps=tuple(steps))
 
 
-def decide(questions: list[Question]) -> Decision:
+def decide(questions: list[Question], rounds: int = len(ROUNDS)) -> Decision:
     cases, claim, domain = list(map(_Case, questions)), claim_of(questions), domain_of(questions)
-    for effort in ROUNDS:
+    for effort in ROUNDS[:rounds]:
         for case in cases:
             if case.decision is None:
                 case.attempt(*effort)
@@ -157,9 +165,9 @@ def decide(questions: list[Question]) -> Decision:
 
 def _points(question: Question, count: int) -> Iterator[Point]:
     conditions = (*question.given, question.claim)
-    yield from small_points(question.names)
-    yield from scattered_points(question.names, conditions, count, fractional=False)
-    yield from scattered_points(question.names, conditions, count // 4, fractional=True)
+    yield from small_points(question.space)
+    yield from scattered_points(question.space, conditions, count, fractional=False)
+    yield from scattered_points(question.space, conditions, count // 4, fractional=True)
 
 
 def _attempt(search: Search, fact: Fact, depth: int) -> list[Step] | None:

@@ -1,86 +1,137 @@
 """`prove` and `derive`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import sympy as sp
 
-from symbolic.families.letters import C_d, L, R, a, n, p, q
-from symbolic.families.queue import W
-from symbolic.families.queue_forms import ARRIVALS, closed_forms
-from symbolic.formulas.errors import InputError
-from symbolic.formulas.parser import Reader
-from symbolic.formulas.symbols import between
-from symbolic.logic.step import Step
-from symbolic.prover.question import Question, claim_of, domain_of, questions_of
-from symbolic.prover.worker import decide_within
+from symbolic.families.family import PAPER, Family
+from symbolic.families.letters import C_d, L, R, a
+from symbolic.formulas.arms import Arm, arm_of
+from symbolic.formulas.errors import InputError, Stuck
+from symbolic.formulas.model import Model, q
+from symbolic.formulas.symbols import Expr
+from symbolic.formulas.typeset import conditions_text
+from symbolic.prover.derivation import (
+    Clock,
+    by_orders,
+    by_thresholds,
+    decided,
+    with_forms,
+    with_meaning,
+)
+from symbolic.prover.question import questions_of
+from symbolic.prover.scopes import family_of, implied, read_discount, variant
 from symbolic.results import Decision, Derivation
 
-TIME_LIMIT = 15.0
-MAX_PENALTY_DEGREE = 8
+CLAIM_SECONDS, MODEL_SECONDS = 15.0, 60.0
 
 
-def _decided(questions: list[Question], time_limit: Any) -> Decision:
+def _seconds(time_limit: Any, usual: float) -> float:
+    if time_limit is None:
+        return usual
     if not (isinstance(time_limit, Real) and 0 < float(time_limit) <= 86_400):
         raise InputError(f"time_limit: must be from 0 to 86,400 seconds, not {time_limit}")
-    reason = f"No proof and no counterexample was found within {float(time_limit):g} seconds."
-    late = Decision("undecided", claim_of(questions), domain_of(questions), reason=reason)
-    return decide_within(questions, float(time_limit)) or late
+    return float(time_limit)
 
 
-def prove(claim: Any, assume: Any = (), *, time_limit: float = TIME_LIMIT) -> Decision:
-    """Decide a claim about the paper's queue, given as text or as a SymPy relation.
+def _of_model(
+    system: Any, name: str | None, discount: Any, fix: Iterable[str], *variant_keys: Any
+) -> tuple[Arm, Family, Expr, str]:
+    if tuple(map(str, variant_keys)) != ("q", "uniform"):
+        raise InputError("penalty and arrivals: vary the paper's queue, so leave out the model")
+    model = Model(system, fix)
+    place = model.place(name)
+    arm, factor = arm_of(model, place), read_discount(model, discount)
+    for letter in {"n", "i", "j"} & set(map(str, arm.symbols)) if arm.last.free_symbols else ():
+        raise InputError(f"parameters: {letter} stands for a state in the formulas; rename it")
+    return arm, family_of(model, arm, factor), factor, system.names[place]
 
-    It may use u(n, i), cost(n), idle(n), W(n), and n, i, L, R, rho, C_d and a. It is decided for
-    integers 1 ≤ L < R, reals a > 0 and C_d > 0, each argument within its function's domain, and
-    whatever `assume` adds (one condition or a list).
+
+def _only_for_models(**given: Any) -> None:
+    for key in (key for key, value in given.items() if value not in (None, (), [])):
+        raise InputError(f"{key}: belongs to a model, so give the model too")
+
+
+def prove(
+    claim: Any,
+    assume: Any = (),
+    *,
+    time_limit: float | None = None,
+    model: Any = None,
+    class_name: str | None = None,
+    discount: Any = None,
+    fix: Iterable[str] = (),
+    penalty: Any = "q",
+    arrivals: str = "uniform",
+) -> Decision:
+    """Decide a claim, given as text or as a SymPy relation.
+
+    It may use u(n, i), cost(n), idle(n) and W(n), also at other parameters as in W(n, R=R+1);
+    sum(term, i, first, last); n, i, a price w and the parameters. Those are L, R, rho, C_d and a
+    for the paper's queue, with 1 ≤ L < R, a > 0 and C_d > 0. The other keywords are `derive`'s.
+    Each argument is within its function's domain, and `assume` adds one condition or a list.
     """
+    seconds = _seconds(time_limit, CLAIM_SECONDS if model is None else MODEL_SECONDS)
     conditions = assume if isinstance(assume, list | tuple | set) else [assume]
-    return _decided(questions_of(claim, () if assume is None else conditions), time_limit)
+    conditions = () if assume is None else conditions
+    if model is None:
+        _only_for_models(class_name=class_name, discount=discount, fix=fix)
+        arm, family, holding, law = variant(penalty, arrivals)
+        factor = sp.S.One
+        if (holding, law) == (q, "uniform"):
+            return decided(questions_of(claim, conditions), seconds)
+    else:
+        arm, family, factor, _ = _of_model(model, class_name, discount, fix, penalty, arrivals)
+    assumed = questions_of(claim, conditions, family)[0].assumed  # a slip is reported at once
+    try:
+        family = with_forms(arm, family, factor, max(seconds, 2 * MODEL_SECONDS))
+    except Stuck as error:
+        raise InputError(f"model: {error}") from None
+    found = with_meaning(decided(questions_of(claim, conditions, family), seconds), family)
+    unmet = [need for need in family.needs if not implied((*family.standing, *assumed), need)]
+    if found.verdict == "proved" and unmet:
+        reason = (
+            f"It is proved wherever {conditions_text(unmet)}, which the closed forms need and "
+            "assume does not imply. Assume that too, or hold the parameter at the edge with --fix."
+        )
+        return replace(found, verdict="undecided", reason=reason)
+    return found
 
 
 def derive(
-    penalty: Any = "q", arrivals: str = "uniform", *, time_limit: float = TIME_LIMIT
+    penalty: Any = "q",
+    arrivals: str = "uniform",
+    *,
+    time_limit: float | None = None,
+    model: Any = None,
+    class_name: str | None = None,
+    discount: Any = None,
+    fix: Iterable[str] = (),
 ) -> Derivation:
-    """Solve the balance equations of (1) under the threshold n, for general L.
+    """The index in closed form, and whether it is proved to be one.
 
-    `penalty` is a polynomial in q (and L), to which C_d is added at a full buffer. `arrivals` is
-    `uniform` on 0..R − 1, or `geometric` with p = P(no arrival).
+    `model` is a `fluid.System`, of which `class_name` picks a class. `discount` is a number or a
+    name for a symbol, and the parameters in `fix` keep their values.
+
+    Without a model it is the paper's queue (1). `penalty` is a polynomial in q (and L), to which
+    C_d is added at a full buffer. `arrivals` is `uniform` on 0..R − 1, or `geometric` with
+    p = P(no arrival).
     """
-    law = str(arrivals).lower()
-    if law not in ARRIVALS:
-        raise InputError(f"arrivals: unknown law {arrivals!r}; use {' or '.join(ARRIVALS)}")
-    holding, _, divisors = Reader({"q": q, "L": L}, {}).expression("penalty", penalty)
-    if divisors or not holding.is_polynomial(q, L):
-        raise InputError("penalty: must be a polynomial in q, such as q**2")
-    if sp.total_degree(holding, q, L) > MAX_PENALTY_DEGREE:
-        raise InputError(f"penalty: the degree must be at most {MAX_PENALTY_DEGREE}")
-    forms = closed_forms(holding, law)
-    if law == "uniform":
-        name, given, limits = "R", (sp.Le(L, R), R >= 2), "integers 1 ≤ L ≤ R with R ≥ 2"
-    else:
-        name, given, limits = "p", (p > 0, p < 1), "integers L ≥ 1, and 0 < p < 1"
-    limits += ", a > 0 and C_d > 0"
-    rising = Question(
-        claim=sp.Gt(forms.increment, 0, evaluate=False),
-        calls=(),
-        assumed=(),
-        standing=(L >= 1, *given, a > 0, C_d > 0, *between(0, n, L - 1)),
-        divisors=(),
-        names=["L", name, "n", "C_d", "a"],
-        scope=f"{limits}; 0 ≤ n < L",
-    )
-    decision = _decided([rising], time_limit)
-    return Derivation(
-        u=forms.u,
-        cost=forms.cost,
-        idle=forms.idle,
-        W=forms.W,
-        increasing=decision.verdict == "proved",
-        monotonicity=replace(decision, claim=W(n + 1) - W(n) > 0),
-        penalty=holding,
-        arrivals=law,
-        scope=f"{limits}; thresholds −1 ≤ n ≤ L (n ≥ 0 in W) and states 0 ≤ i ≤ L",
-        steps=tuple(Step(*line) for line in forms.working),
-    )
+    seconds = _seconds(time_limit, MODEL_SECONDS)
+    if model is None:
+        _only_for_models(class_name=class_name, discount=discount, fix=fix)
+        arm, family, holding, law = variant(penalty, arrivals)
+        if family == PAPER:  # the forms hold for R = L too
+            family = family._replace(standing=(L >= 1, sp.Le(L, R), R >= 2, a > 0, C_d > 0))
+        found = by_thresholds(arm, family, sp.S.One, seconds, max(seconds, MODEL_SECONDS))
+        return replace(found, penalty=holding, arrivals=law)
+    arm, family, factor, name = _of_model(model, class_name, discount, fix, penalty, arrivals)
+    try:
+        if arm.last.is_Integer:
+            return replace(by_orders(arm, family, factor, Clock(seconds)), name=name)
+        return replace(by_thresholds(arm, family, factor, seconds, seconds), name=name)
+    except Stuck as error:
+        return Derivation(name=name, reason=str(error))

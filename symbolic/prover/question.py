@@ -5,17 +5,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.families.letters import C_d, L, R, a, i, n, rho
-from symbolic.families.queue import W, cost, idle, u
-from symbolic.formulas.parser import Divisor, Function, Parsed, Reader
+from symbolic.families.family import PAPER, Family, quantity
+from symbolic.families.letters import i, n, w
+from symbolic.formulas.parser import PIECEWISE, Divisor, Function, Parsed, Reader
 from symbolic.formulas.symbols import Condition, Expr
 from symbolic.formulas.typeset import conditions_text
-
-STANDING = (L >= 1, sp.Lt(L, R), a > 0, C_d > 0)
-NAMES = {str(symbol): symbol for symbol in (n, i, L, R, rho, C_d, a)}
-FUNCTIONS = {"u": Function("n, i", u, True)} | {
-    each.__name__: Function("n", each, True) for each in (cost, idle, W)
-}
+from symbolic.prover.search import Space
 
 
 class Question(NamedTuple):
@@ -25,12 +20,14 @@ class Question(NamedTuple):
     """
 
     claim: Condition
-    standing: tuple[Condition, ...]
     calls: tuple[Expr, ...]
     assumed: tuple[Condition, ...]
     divisors: tuple[Divisor, ...]
-    names: list[str]
-    scope: str
+    space: Space
+
+    @property
+    def standing(self) -> tuple[Condition, ...]:
+        return *self.space.family.standing, *self.space.family.needs
 
     @property
     def ranges(self) -> tuple[Condition, ...]:
@@ -42,25 +39,52 @@ class Question(NamedTuple):
         return *self.standing, *self.ranges, *self.assumed
 
 
-def questions_of(claim: Any, assume: Iterable[Any]) -> list[Question]:
+def _functions(family: Family) -> dict[str, Function]:
+    def rise(level: Expr, **changes: Expr) -> Expr:
+        idle = quantity(family, "idle")
+        return idle(level, **changes) - idle(level - 1, **changes)
+
+    found = {
+        name: Function(arguments, quantity(family, name), True, tuple(family.symbols))
+        for name, arguments in (("u", "n, i"), ("cost", "n"), ("idle", "n"), ("W", "n"))
+    }
+    return found | {"W": found["W"]._replace(divisor=None if family.regular else rise)} | PIECEWISE
+
+
+def questions_of(claim: Any, assume: Iterable[Any], family: Family = PAPER) -> list[Question]:
     """A comparison is not narrowed by the calls of another, or `and` could hide a false one."""
-    reader = Reader(NAMES, FUNCTIONS)
+    variables = {str(s): s for s in (n, i, w) if str(s) not in dict(family.names)}
+    reader = Reader(variables | dict(family.names), _functions(family))
     claims = reader.relations("claim", claim)
     assumed = [relation for each in assume for relation in reader.relations("assume", each)]
-    free = [str(s) for s in (n, i) if any(_mentions(part, s) for part in (*claims, *assumed))]
-    scope = f"integers {', '.join([*free, 'L', 'R'])} with 1 <= L < R; reals a > 0 and C_d > 0"
+    free = (x for x, s in variables.items() if any(_mentions(p, s) for p in (*claims, *assumed)))
+    space = Space(family, tuple(free))
     return [
         Question(
             each.expr,
-            STANDING,
             tuple(dict.fromkeys(call for part in (each, *assumed) for call in part.calls)),
             tuple(part.expr for part in assumed),
             tuple(dict.fromkeys(d for part in (each, *assumed) for d in part.divisors)),
-            ["L", "R", *free, "C_d", "a"],
-            scope,
+            space,
         )
         for each in claims
     ]
+
+
+def scope_of(space: Space) -> str:
+    family, states = space.family, [name for name in space.free if space.is_state(name)]
+    whole = list(dict.fromkeys([*states, *space.whole]))
+    reals = [name for name in space.names if name not in whole]
+    sorts = [
+        f"{sort}{'s' * (len(x) > 1)} {', '.join(x)}"
+        for sort, x in (("integer", whole), ("real", reals))
+        if x
+    ]
+    held = [f"{name} = {x}" for name, x in family.names if x.is_Rational]
+    conditions = ", ".join(filter(None, [conditions_text(family.standing + family.needs), *held]))
+    return (
+        " with ".join(filter(None, [" and ".join(sorts), conditions])) or "the model's own numbers"
+    )
 
 
 def _mentions(part: Parsed, symbol: Expr) -> bool:
@@ -78,4 +102,4 @@ def domain_of(questions: list[Question]) -> str:
     if len(set(ranges)) > 1:
         ranges = [f"{text} in comparison {k}" for k, text in enumerate(ranges, 1) if text]
     assumed = [f"assuming {conditions_text(first.assumed)}"] * bool(first.assumed)
-    return "; ".join(filter(None, [first.scope, *dict.fromkeys(ranges), *assumed]))
+    return "; ".join(filter(None, [scope_of(first.space), *dict.fromkeys(ranges), *assumed]))

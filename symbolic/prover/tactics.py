@@ -5,11 +5,12 @@ from itertools import combinations
 
 import sympy as sp
 
-from symbolic.families.letters import R, rho
-from symbolic.formulas.sums import tidy
+from symbolic.families.letters import R
+from symbolic.formulas.sums import symbolic_powers, tidy
 from symbolic.formulas.symbols import Condition, Expr, Whole, eq, variables_first
 from symbolic.formulas.typeset import text_of
 from symbolic.logic import rules
+from symbolic.logic.adding import first_sum, without_sums
 from symbolic.logic.judging import Bench, cases_of, known_from
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign, is_linear_integer, signs
@@ -26,6 +27,8 @@ class Search:
 
     def prove(self, fact: Fact, depth: int) -> list[Step] | None:
         steps: list[Step] = []
+        if first_sum(sp.Tuple(*fact.given, fact.claim)) is not None:
+            return self._added_up(fact, depth)
         for case in cases_of(fact):
             given = tuple(sign.condition() for sign in case.known)
             found = self._one(
@@ -40,6 +43,35 @@ class Search:
             fixed = tuple(eq(symbol, value) for symbol, value in case.solved)
             steps += [Step(s.name, s.statement, fixed + s.given, s.rule, s.judges) for s in found]
         return steps
+
+    def confirms(self, known: tuple[Sign, ...], goal: Sign) -> bool:
+        given = tuple(sign.condition() for sign in known)
+        return bool(self.bench.confirm(Fact(given, goal.condition())))
+
+    def _added_up(self, fact: Fact, depth: int) -> list[Step] | None:
+        parts = [*signs(fact.claim), *known_from(fact.given)]
+        plain = tuple(sign for sign in parts[1:] if first_sum(sign.expr) is None)
+        steps = []
+        for known, values in without_sums(sp.Tuple(*(s.expr for s in parts)), plain, self.confirms):
+            goal, *given = (sp.Rel(x, 0, s.op, evaluate=False) for x, s in zip(values, parts))
+            case = Fact((*given, *(sign.condition() for sign in known[len(plain) :])), goal)
+            if (found := self.prove(case, depth)) is None:
+                return None
+            steps += found
+        return [*steps, Step("Add up each sum, piece by piece", rule="telescoping")]
+
+    def _with_denominators(self, fact: Fact, depth: int) -> list[Step] | None:
+        """The judges clear a denominator only once they know its sign."""
+        known = known_from(fact.given)
+        for power in sorted(fact.claim.atoms(sp.Pow), key=sp.count_ops):
+            sides = [Sign(side * power.base, ">") for side in (1, -1)]
+            if power.exp.is_negative and symbolic_powers(power.base) and not {*sides} & {*known}:
+                for side in (sp.Gt(sign.expr, 0, evaluate=False) for sign in sides):
+                    if (first := self.prove(Fact(fact.given, side), depth)) is not None:
+                        rest = self.prove(Fact((*fact.given, side), fact.claim), depth)
+                        return None if rest is None else first + rest
+                break
+        return None
 
     def _step(self, name: str, fact: Fact, rule: str | None, judges: tuple[str, ...] = ()) -> Step:
         known = known_from(fact.given)
@@ -57,6 +89,8 @@ class Search:
             task = "confirm the identity" if fact.claim.rel_op == "==" else "settle the sign"
             name = f"Substitute the closed forms, and {task}"
             return [self._step(name, fact, "powers" if powers else None, judges)]
+        if (steps := self._with_denominators(fact, depth)) is not None:
+            return steps
         for form in _unsigned_exponents(fact):
             return self._cases(fact, form >= 0, form <= -1, depth)
         for tactic in (self._induction, self._edge_apart) if depth else ():
@@ -135,11 +169,11 @@ def _edges(fact: Fact) -> Iterator[tuple[Expr, Expr, int]]:
 
 
 def _readable(claim: Condition) -> Condition:
-    """The claim with like powers of 1 − ρ collected, for showing only."""
+    """The claim with like powers collected, for showing only."""
     ((expr, op),) = signs(claim)
     if op != "==" and sp.count_ops(expr) < 400:
         try:
             expr = tidy(expr, 1 - 1 / R)
-        except ValueError:  # another base, or a sum of powers in a denominator
+        except (ValueError, ZeroDivisionError):  # as for a sum of powers in a denominator
             return claim
-    return sp.Rel(expr.xreplace({1 - 1 / R: 1 - rho}), 0, op, evaluate=False)
+    return sp.Rel(expr, 0, op, evaluate=False)

@@ -10,19 +10,24 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from importlib import import_module
+from typing import Any, TypeVar
 
 import sympy as sp
 
-from symbolic.formulas.errors import InputError
+from symbolic.formulas.errors import InputError, Stuck
+
+Value = TypeVar("Value")
 
 
 class _Pickler(pickle.Pickler):
     """SymPy would settle a comparison such as 1 > 2 as it is unpickled."""
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, sp.Rel | sp.And):
+        if isinstance(obj, sp.Rel | sp.And | sp.Piecewise | sp.Mul):
             return partial(obj.func, evaluate=False), obj.args
         return NotImplemented
 
@@ -72,11 +77,11 @@ class _Worker:
 _worker = _Worker()
 
 
-def decide_within(question: Any, seconds: float) -> Any:
-    """The decision, or None if time ran out."""
+def within(seconds: float, task: Callable[..., Value], *arguments: Any) -> Value | None:
+    """What `task` returns, or None if time ran out. What it raises is raised here."""
     with _worker.lock:
-        answer = _worker.ask(question, seconds)
-    if isinstance(answer, InputError):
+        answer = _worker.ask((task, arguments), seconds) if seconds > 0 else None
+    if isinstance(answer, Exception):
         raise answer
     return answer
 
@@ -89,26 +94,23 @@ def _leave_with(parent: int) -> None:
 
 def _serve() -> None:
     threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
-    from symbolic.prover.decide import decide
-    from symbolic.prover.question import claim_of, domain_of
-    from symbolic.results import Decision
-
+    import_module("symbolic.prover.decide")
     sys.set_int_max_str_digits(0)
     answer: Any = None
     while True:
         try:
             _Pickler(sys.stdout.buffer).dump(answer)
             sys.stdout.buffer.flush()
-            question = pickle.load(sys.stdin.buffer)
+            task, arguments = pickle.load(sys.stdin.buffer)
         except (EOFError, BrokenPipeError):
             return
         try:
-            answer = decide(question)
+            answer = task(*arguments)
         except InputError as error:
             answer = error
         except Exception as error:
-            reason = f"The prover could not work with this claim ({type(error).__name__})."
-            answer = Decision("undecided", claim_of(question), domain_of(question), reason=reason)
+            answer = Stuck(f"The prover could not work with this ({type(error).__name__}).")
+            answer.add_note(traceback.format_exc())
 
 
 if __name__ == "__main__":

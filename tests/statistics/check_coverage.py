@@ -50,3 +50,20 @@ def test_the_intervals_cover(name):
     print(f"{name}: covers {covered:.1%}, median width {np.median(high - low) / truth.cost:.2%}")
     assert covered >= 0.92
     assert np.mean([run.gap_ci[0] <= truth.gap <= run.gap_ci[1] for run in runs]) >= 0.92
+
+
+@pytest.mark.parametrize(
+    ("name", "users"), [("two-class", 4), ("borderline", 40), ("sensors", 100), ("twins", 1_000)]
+)
+def test_the_intervals_of_importance_sampling_cover(name, users):
+    """Against the exact chain where there is one, and otherwise a long plain run."""
+    system = fluid.load(name)
+    if users < 100:
+        truth = fluid.exact(system, users).gap
+    else:
+        truth = fluid.simulate(system, users, 3 * 10**7, seed=0).gap
+    how = {"precision": "10%", "method": "importance-sampling", "slots": 500, "threads": 1}
+    runs = [fluid.gap(system, users, seed=seed, **how) for seed in range(SEEDS)]
+    covered = np.mean([run.gap_ci[0] <= truth <= run.gap_ci[1] for run in runs])
+    print(f"importance sampling, {name}: covers {covered:.1%}")
+    assert covered >= 0.92

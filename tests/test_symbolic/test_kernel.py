@@ -4,8 +4,8 @@ from itertools import product
 import pytest
 import sympy as sp
 
+from symbolic.families.family import W
 from symbolic.families.letters import L, R, j, n, w, x
-from symbolic.families.queue import W
 from symbolic.formulas.symbols import eq, named
 from symbolic.logic import chance_rules, rules, sum_rules, sympy_judge, z3_judge
 from symbolic.logic.judging import Bench

@@ -4,8 +4,8 @@ import pytest
 import sympy as sp
 
 import symbolic
+from symbolic.families.family import W, idle
 from symbolic.families.letters import C_d, L, R, a, i, j, n, rho, w, x
-from symbolic.families.queue import W, idle
 from symbolic.formulas.symbols import eq
 from symbolic.logic.judging import Bench
 from symbolic.logic.proof import Gap, Proof, Theorem

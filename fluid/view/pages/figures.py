@@ -15,7 +15,7 @@ from fluid.finite.trajectory import trajectory
 from fluid.limit.spectrum import spectrum
 from fluid.model.numbers import Number, whole
 from fluid.model.result import Progress
-from fluid.study.gap import gap_curve
+from fluid.study.gap import gap
 from fluid.study.kurtz import kurtz
 from fluid.view.pages import paper_figures
 from fluid.view.pages.page import PAPER
@@ -25,7 +25,7 @@ from fluid.view.plots.panels import figure_of, panels, rendered
 from fluid.view.plots.style import finish
 from fluid.view.text.blocks import Text, number
 from fluid.view.text.describe import describe
-from fluid.view.text.finite import gap_text
+from fluid.view.text.finite import decay_text, gap_text
 from fluid.view.text.limit import eigenvalue_text
 
 
@@ -71,28 +71,31 @@ def _kurtz(effort: float, seed: int) -> Drawn:
 
 
 def _gap(effort: float, seed: int) -> Drawn:
-    sizes, slots = (2, 4, 10, 30, 100, 300, 1_000, 3_000, 10_000), max(1_000, int(4e6 * effort))
-    names = ("fairness", "singular", "two-class")
-    curves = {name: gap_curve(load(name), sizes, slots, "whittle", seed).rows for name in names}
+    sizes = {
+        "fairness": (100, 3_000, 10_000, 20_000, 40_000, 60_000, 80_000, 100_000),
+        "singular": (2, 4, 10, 30, 100, 300, 1_000, 3_000, 10_000),
+    }
+    aim = min(0.3, 0.02 / effort**0.5)
+    curves = {name: gap(load(name), n, precision=aim, seed=seed).rows for name, n in sizes.items()}
 
-    def draw(ax: Axes) -> None:
-        entries = [e for k, name in enumerate(names) for e in gap_rows(curves[name], ax, k, name)]
-        finish(
-            ax, "The gap of Whittle's policy, with 95% intervals", USERS, "cost − bound", entries
-        )
+    def draw(name: str, ax: Axes) -> None:
+        entries = gap_rows(curves[name], ax, 0, "whittle")
+        ax.set_xscale("log" if name == "singular" else "linear")
+        finish(ax, f"The gap on {name}, with 95% intervals", USERS, "cost − bound", entries)
 
     ends = (
-        f"{name}, {gap_text(rows[0])} at N = {rows[0].users} and {gap_text(rows[-1])} at "
-        f"N = {rows[-1].users:,}"
+        f"On {name} the gap is {gap_text(rows[0])} at N = {rows[0].users} and {gap_text(rows[-1])} "
+        f"at N = {rows[-1].users:,}. {decay_text(rows[-1])}"
         for name, rows in curves.items()
     )
     return Drawn(
         "The gap against N",
-        [draw],
+        [partial(draw, name) for name in sizes],
         "The gap goes to 0 as N grows (Theorem 3). The paper gives no rate.",
-        f"The reduced-cost estimator with {slots:,} slots. A hollow marker is an upper bound, from "
-        "a run that seldom left the region of z*. `singular` is not one of the paper's scenarios.",
-        f"The gap is: {'; '.join(ends)}.",
+        "Each gap is from `gap`. The dashed line has the slope −I, and goes through the last "
+        "point. "
+        "`singular` is not one of the paper's scenarios.",
+        " ".join(ends),
     )
 
 

@@ -13,12 +13,13 @@ from fluid.finite.simulation import Simulation, simulate
 from fluid.index.closed_form import threshold_means
 from fluid.index.whittle import whittle_index
 from fluid.model.queue import Queue
+from fluid.study.gap import gap
 from fluid.study.hitting import hitting_time
-from fluid.view.plots.finite import USERS, hitting_rows, once_each
+from fluid.view.plots.finite import USERS, gap_rows, hitting_rows, once_each
 from fluid.view.plots.panels import Panel
 from fluid.view.plots.style import COLOURS, GREY, finish, with_intervals
 from fluid.view.text.blocks import estimate, number
-from fluid.view.text.finite import gap_text
+from fluid.view.text.finite import decay_text, gap_text
 
 STARTS = {"empty": "(a) From the empty start x", "full": "(b) From the full start y"}
 COST = "cost per user and slot"
@@ -131,18 +132,21 @@ def performance(figure: int, name: str, effort: float, seed: int) -> Drawn:
         bound = ax.axhline(runs["whittle", start][0].bound, color=GREY, linestyle="--")
         finish(ax, STARTS[start], USERS, COST, [*entries, (bound, "relaxed bound")])
 
-    (first, *_, last), rival = runs["whittle", "empty"], runs["max-weight", "empty"][-1]
-    unseen = sum(r.cost_ci[0] <= r.bound <= r.cost_ci[1] for r in runs["whittle", "empty"])
+    gaps = gap(system, sizes[:6], precision=min(0.3, 0.02 / effort**0.5), seed=seed).rows
+
+    def true_gaps(ax: Axes) -> None:
+        entries = gap_rows(gaps, ax, 0, "whittle")
+        finish(ax, "(c) Whittle's gap to the bound", USERS, "cost − bound", entries)
+
+    (first, *_, last), rival = gaps, runs["max-weight", "empty"][-1]
     return Drawn(
         f"Fig. {figure}: the cost against N, {name}",
-        [partial(draw, start) for start in STARTS],
+        [*(partial(draw, start) for start in STARTS), true_gaps],
         "Whittle's policy tends to the relaxed bound from either start, and max-weight does not.",
-        f"N = {listed(sizes)}, with {slots:,} slots each.",
+        f"N = {listed(sizes)}, with {slots:,} slots each. Panel (c) is from `gap`.",
         f"The bound is {number(first.bound)}. Whittle's gap is {gap_text(first)} at "
-        f"N = {first.users} and {gap_text(last)} at N = {last.users:,}; that of max-weight is "
-        f"{gap_text(rival)} there. "
-        f"At {unseen} of the {len(sizes)} values of N, the plain mean cannot tell Whittle's cost "
-        "from the bound: there the convergence is within the noise of a plot like this one.",
+        f"N = {first.users} and {gap_text(last)} at N = {last.users:,}. {decay_text(last)} That of "
+        f"max-weight is still {gap_text(rival)} at N = {rival.users:,}.",
     )
 
 

@@ -20,15 +20,14 @@ from fluid.model.queue import has_closed_forms
 from fluid.model.result import Progress, plain
 from fluid.model.system import System, checked, model_spec, population
 from fluid.model.version import VERSION
-from fluid.study.gap import gap_curve, stride
+from fluid.study.gap import gap, on_stride, stride
 from fluid.study.kurtz import kurtz
 from fluid.view.pages.page import claim_entry, folded, page, pictures
-from fluid.view.text.blocks import Block, Text, notes, number
+from fluid.view.text.blocks import Block, Text, notes
 from fluid.view.text.describe import describe
-from fluid.view.text.finite import gap_text
 from fluid.view.text.html import to_html
 
-GAP_SIZES = (4, 10, 30, 100, 300, 1_000, 3_000, 10_000)
+GAP_SIZES = (10, 30, 100, 200, 300, 600, 1_000)
 MAX_RECORDED_ENTRIES = 250_000
 
 
@@ -121,7 +120,7 @@ class _Report:
         return html
 
     def attractor(self) -> str:
-        return self._shown("attractor", attractor(self.system, self.policy))
+        return self._shown("attractor", attractor(self.system, self.policy, time_limit=5))
 
     def kurtz(self) -> str:
         unit = stride(self.system)
@@ -131,14 +130,10 @@ class _Report:
         return self._shown("kurtz", result)
 
     def gap(self) -> str:
-        slots = max(2_000, int(200_000 * self.effort))
-        curve = gap_curve(self.system, GAP_SIZES, slots, self.policy, self.seed)
-        self.data["gap"] = curve.to_dict()
-        run = min(curve.rows, key=lambda row: abs(row.users - 100))
-        lead = f"With {run.users:,} users, the gap to the bound is {gap_text(run)}"
-        lead += f", or {number(100 * run.gap / abs(run.bound), 2)}% of it." if run.bound else "."
-        self.findings.append(lead)
-        return to_html([Text(lead, "lead")]) + pictures(curve) + to_html(describe(curve))
+        slots = max(2_000, int(100_000 * self.effort))
+        sizes = on_stride(self.system, GAP_SIZES)
+        curve = gap(self.system, sizes, self.policy, precision=0.1, slots=slots, seed=self.seed)
+        return self._shown("gap", curve)
 
 
 def report(

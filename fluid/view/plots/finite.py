@@ -13,7 +13,7 @@ from fluid.view.text.blocks import estimate, number
 
 if TYPE_CHECKING:
     from fluid.finite.simulation import Simulation
-    from fluid.study.gap import GapCurve
+    from fluid.study.gap import Gap
     from fluid.study.hitting import HittingTime
     from fluid.study.kurtz import Kurtz
 
@@ -83,23 +83,34 @@ def hitting(result: Kurtz, ax: Axes) -> None:
     finish(ax, title, USERS, "mean slots", once_each(entries))
 
 
-def gap_rows(rows: Sequence[Simulation], ax: Axes, k: int, label: str) -> list[tuple[Any, str]]:
-    entries = []
+def gap_rows(rows: Sequence[Gap], ax: Axes, k: int, label: str) -> list[tuple[Any, str]]:
+    """The y axis holds log₁₀, as gaps go far below the smallest float."""
+    entries, colour = [], series(k)["color"]
+    rows = sorted((row for row in rows if np.isfinite(row.log10_gap)), key=lambda row: row.users)
     if known := [row for row in rows if not row.gap_is_upper_bound]:
-        intervals = [(max(row.gap_ci[0], row.gap / 10), row.gap_ci[1]) for row in known]
-        x, y = [row.users for row in known], [row.gap for row in known]
-        entries.append((with_intervals(ax, x, y, intervals, k), label))
-    if bounded := [(row.users, row.gap) for row in rows if row.gap_is_upper_bound and row.gap > 0]:
-        (marks,) = ax.plot(*zip(*bounded), "v", color=series(k)["color"], markerfacecolor="none")
+        intervals = [(max(r.log10_gap_ci[0], r.log10_gap - 1), r.log10_gap_ci[1]) for r in known]
+        x, y = [row.users for row in known], [row.log10_gap for row in known]
+        entries.append((with_intervals(ax, x, y, intervals, k, linestyle=""), label))
+    if bounded := [(row.users, row.log10_gap) for row in rows if row.gap_is_upper_bound]:
+        (marks,) = ax.plot(*zip(*bounded), "v", color=colour, markerfacecolor="none")
         entries.append((marks, f"{label}, upper bound"))
-    if entries:
-        ax.set(xscale="log", yscale="log")
+    if known and (last := known[-1]).decay == "exponential" and np.isfinite(last.rate or np.inf):
+        users = np.geomspace(rows[0].users, last.users, 200)
+        line = last.log10_gap + (last.rate or 0) * (last.users - users) / np.log(10)
+        guide = ax.plot(users, line, "--", color=colour, linewidth=1)[0]
+        entries.append((guide, f"C·exp(−I·N), I = {number(last.rate, 3)}"))
+    elif known:
+        ax.plot(x, y, color=colour, linewidth=1.2)
+    wide = rows and rows[-1].users > 300 * rows[0].users
+    ax.set_xscale("linear" if rows and rows[0].decay == "exponential" and not wide else "log")
+    ax.yaxis.set_major_formatter(lambda power, _: f"$10^{{{power:.4g}}}$")
     return entries
 
 
-def gap(result: GapCurve, ax: Axes) -> None:
-    near = [row for row in result.rows if row.users < 10**8] or list(result.rows)
-    entries = gap_rows(near, ax, 0, result.rows[0].policy)
+def gap(result: Any, ax: Axes) -> None:
+    rows = getattr(result, "rows", [result])
+    near = [row for row in rows if row.users < 10**8] or list(rows)
+    entries = gap_rows(near, ax, 0, rows[0].policy)
     if target := getattr(result, "target", None):
-        entries.append((ax.axhline(target, color=GREY, linestyle="--"), "target"))
+        entries.append((ax.axhline(np.log10(target), color=GREY, linestyle=":"), "target"))
     finish(ax, "The gap to the bound, with 95% intervals", USERS, "cost − bound", entries)

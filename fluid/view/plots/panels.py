@@ -31,6 +31,7 @@ _PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
         "tail": finite.tail,
         "hitting": finite.hitting,
     },
+    "Gap": {"gap": finite.gap},
     "GapCurve": {"gap": finite.gap},
     "UsersNeeded": {"gap": finite.gap},
     "Sweep": {column: partial(sweep.panel, column) for column in sweep.TITLES},

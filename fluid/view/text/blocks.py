@@ -79,6 +79,14 @@ def estimate(value: float | None, interval: Sequence[float] | None) -> str:
     return f"{number(value, digits)} [{low}, {high}]"
 
 
+def from_log10(power: float) -> str:
+    """A number too small for a float."""
+    if math.isinf(power):
+        return "0"
+    digits, _, shift = f"{10 ** (power % 1):.2e}".partition("e")
+    return f"{digits}e{math.floor(power) + int(shift)}"
+
+
 def arithmetic(exact: bool) -> str:
     return "exact arithmetic" if exact else "floating point"
 

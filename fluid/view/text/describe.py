@@ -21,6 +21,7 @@ _NUMERIC: Describers = {
     "Simulation": finite.simulation,
     "ExactCost": finite.exact_cost,
     "Kurtz": finite.kurtz,
+    "Gap": finite.gap,
     "GapCurve": finite.gap_curve,
     "UsersNeeded": finite.users_needed,
     "Sweep": finite.sweep,
@@ -31,11 +32,15 @@ _NUMERIC: Describers = {
 def _symbolic() -> Describers:
     from fluid.view.text import proofs  # loads SymPy
 
-    return {"Derivation": proofs.derivation, "Decision": proofs.decision}
+    return {
+        "Derivation": proofs.derivation,
+        "Decision": proofs.decision,
+        "SymbolicSpectrum": proofs.symbolic_spectrum,
+    }
 
 
 def describe(result: object) -> list[Block]:
     """The blocks of a result; none for a part of one, such as a single eigenvalue."""
     kind = type(result)
-    describers = _symbolic() if kind.__module__.startswith("symbolic") else _NUMERIC
+    describers = _symbolic() if "symbol" in kind.__module__ else _NUMERIC
     return describers[kind.__name__](result) if kind.__name__ in describers else []

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fluid.model.version import VERSION
-from fluid.view.text.blocks import Block, Heading, Text, estimate, notes, number, table
+from fluid.view.text.blocks import Block, Heading, Text, estimate, from_log10, notes, number, table
 from fluid.view.text.limit import fluctuations
 
 if TYPE_CHECKING:
@@ -15,9 +16,10 @@ if TYPE_CHECKING:
     from fluid.finite.exact_chain import ExactCost
     from fluid.finite.simulation import Simulation
     from fluid.finite.trajectory import Trajectory
-    from fluid.study.gap import GapCurve, UsersNeeded
+    from fluid.study.gap import Gap, GapCurve
     from fluid.study.kurtz import Kurtz
     from fluid.study.sweep import Sweep
+    from fluid.study.users_needed import UsersNeeded
 
 INTERVALS = "Brackets are 95% intervals."
 
@@ -55,6 +57,11 @@ def trajectory(result: Trajectory) -> list[Block]:
 
 
 def gap_text(run: Simulation) -> str:
+    if run.gap < 1e-300 and (logs := getattr(run, "log10_gap", -math.inf)) > -math.inf:
+        value, low, high = map(from_log10, (logs, *run.log10_gap_ci))  # type: ignore[attr-defined]
+        return f"at most {value}" if run.gap_is_upper_bound else f"{value} [{low}, {high}]"
+    if getattr(run, "method", "") == "exact" and not run.gap_is_upper_bound:
+        return number(run.gap, 5 if run.gap_ci[1] - run.gap_ci[0] < 1e-5 * run.gap else 2)
     if run.gap_is_upper_bound:
         return f"at most {number(run.gap, 2)}"
     return estimate(run.gap, run.gap_ci)
@@ -65,7 +72,10 @@ def simulation(result: Simulation) -> list[Block]:
         f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} per user and "
         f"slot. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
     )
-    rare = f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound."
+    rare = (
+        f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound. "
+        "The command gap finds its size."
+    )
     return [
         Text(lead, "lead"),
         table(
@@ -143,9 +153,40 @@ def kurtz(result: Kurtz) -> list[Block]:
     ]
 
 
+def decay_text(row: Gap) -> str:
+    if row.decay == "exponential":
+        if row.rate is None or math.isinf(row.rate):
+            how = "No costly edge of z*'s region can be crossed from within it"
+            return f"{how if row.rate else 'z* is stable and optimal'}, so the gap vanishes fast."
+        return f"It falls like exp(−I·N) with I = {number(row.rate, 5)}."
+    text = "It does not fall with N: the fluid does not always settle at the relaxed optimum."
+    if row.decay == "square-root":
+        text = "z* is singular, so the gap falls like 1/√N."
+    if row.slope is not None:
+        slope = estimate(row.slope, row.slope_ci)
+        text += f" For large N it was measured to go like N to the power {slope}."
+    return text
+
+
+def gap(result: Gap) -> list[Block]:
+    lead = f"With {result.users:,} users, the gap of the policy {result.policy} to the bound is "
+    how = f"The method is {result.method}; seed {result.seed}. {INTERVALS}"
+    return [
+        Text(f"{lead}{gap_text(result)}. {decay_text(result)}", "lead"),
+        Text(f"{_crowd(result)}. The bound is {number(result.bound, 9)}. {how}"),
+        *notes(result.notes),
+    ]
+
+
+def _gaps(result: GapCurve) -> list[Block]:
+    rows = [[r.users, gap_text(r), r.method] for r in result.rows]
+    said = [f"N = {r.users:,}: {note}" for r in result.rows for note in r.notes]
+    return [table(["N", "gap to the bound", "method"], rows), Text(INTERVALS), *notes(said)]
+
+
 def gap_curve(result: GapCurve) -> list[Block]:
-    rows = [[r.users, estimate(r.cost, r.cost_ci), gap_text(r), r.slots] for r in result.rows]
-    return [table(["N", "cost", "gap to the bound", "slots"], rows), Text(INTERVALS)]
+    near = min(result.rows, key=lambda row: abs(row.users - 100))
+    return [gap(near)[0], *_gaps(result)]
 
 
 def users_needed(result: UsersNeeded) -> list[Block]:
@@ -161,7 +202,7 @@ def users_needed(result: UsersNeeded) -> list[Block]:
         f"The target is a gap of {number(result.target)}. Only multiples of {result.stride} were "
         f"tried, and the gap is taken to fall with N; seed {result.seed}."
     )
-    return [Text(lead, "lead"), *gap_curve(result), Text(how)]
+    return [Text(lead, "lead"), *_gaps(result), Text(how)]
 
 
 def sweep(result: Sweep) -> list[Block]:

@@ -50,7 +50,8 @@ def system(model: System) -> list[Block]:
         ((law, value),) = arm_spec(arm)["arrivals"].items()
         law += f" {number(value)}" if not isinstance(value, list) else ""
         return f"queue: arrivals {law}, buffer {arm.buffer}, service {arm.service}, " + (
-            f"drop penalty {number(arm.penalty[-1] - arm.buffer)}, "
+            f"success {number(arm.success)}, " * (arm.success < 1)
+            + f"drop penalty {number(arm.penalty[-1] - arm.buffer)}, "
             * ("penalty" not in arm_spec(arm))
             + f"a = {number(arm.a)}"
         )
@@ -204,8 +205,13 @@ def attractor(result: Attractor) -> list[Block]:
         how = "as confirmed in exact arithmetic"
         how = "by the theorem that verify contraction proves" if proof.theorem else how
         period = "step" if proof.steps == 1 else f"{proof.steps} steps"
+        when = (
+            f"After {proof.trap.time:,} slots they are trapped near it. Then in"
+            if proof.trap
+            else "In"
+        )
         lead = (
-            f"Global: every fluid trajectory reaches the fixed point. Every {period}, "
+            f"Global: every fluid trajectory reaches the fixed point. {when} every {period}, "
             f"distances shrink to at most {number(proof.factor, 9)} of their size in a "
             f"{proof.norm}, {how}."
         )
@@ -222,6 +228,10 @@ def attractor(result: Attractor) -> list[Block]:
         lead = "Several attractors: where a trajectory settles depends on where it starts."
     else:
         lead = "Global attraction is unknown: no certificate was found, and no cycle either."
+        if result.remaining:
+            names = [str(cell or "no cell") for cell in result.remaining]
+            some = "; ".join(names if len(names) <= 12 else [*names[:6], "…", *names[-5:]])
+            blocks.append(Text(f"The regions that remain, by their partly served cell: {some}."))
     if seen:
         blocks.append(
             Text(

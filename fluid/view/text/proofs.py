@@ -1,11 +1,13 @@
-"""What derivations, decisions and the paper's claims say."""
+"""What derivations, decisions, Q in symbols and the paper's claims say."""
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from fluid.view.text.blocks import Block, Formula, Heading, Table, Text
+from fluid.view.text.blocks import Block, Formula, Heading, Table, Text, notes
+from symbolic.formulas.arranging import with_rho
 from symbolic.formulas.symbols import Condition, Expr, eq
 from symbolic.formulas.typeset import (
     conditions_latex,
@@ -17,7 +19,8 @@ from symbolic.formulas.typeset import (
 from symbolic.logic.step import Step
 from symbolic.results import Claim, Decision, Derivation, Ledger
 
-_OTHERWISE = "all other cases", r"\text{all other cases}"
+if TYPE_CHECKING:
+    from fluid.limit.in_symbols import SymbolicSpectrum
 
 
 def _formula(expr: Expr, given: Iterable[Condition] = (), label: str = "") -> Formula:
@@ -35,35 +38,87 @@ def steps(listed: Iterable[Step]) -> list[Block]:
     return blocks
 
 
+def _braced(name: Expr, form: Expr) -> Formula:
+    """The cases of a piecewise form stand in one brace, and the first that fits applies."""
+    line = _formula(eq(name, form))
+    if not isinstance(form, sp.Piecewise):
+        return line
+    head = f"{text_of(name)} = "
+    cases = (
+        f"{text_of(value)}   " + ("otherwise" if when is sp.true else f"for {text_of(when)}")
+        for value, when in form.args
+    )
+    marks = ["⎧", *"⎨" * (len(form.args) - 2), "⎩"]
+    rows = (f"{mark} {case}" for mark, case in zip(marks, cases))
+    return line._replace(text=head + f"\n{' ' * len(head)}".join(rows))
+
+
 def closed_forms(result: Derivation) -> list[Block]:
-    """Each case of a piecewise form on a line of its own."""
-    blocks: list[Block] = []
-    for name, form in result.equations:
-        for value, case in form.args if isinstance(form, sp.Piecewise) else [(form, None)]:
-            line = _formula(eq(name, value), [] if case is None else sp.And.make_args(case))
-            blocks.append(line._replace(where=_OTHERWISE) if case is sp.true else line)
-    return blocks
+    if len(result.cases) > 1:  # a case says more as a whole than state by state
+        return [
+            block
+            for number, case in enumerate(result.cases, 1)
+            for block in (
+                _formula(sp.And(*case.given, evaluate=False), label=f"Case {number}, where"),
+                *(_formula(eq(name, x)) for (name, _), x in zip(result.equations, case.W)),
+            )
+        ]
+    uniform = result.arrivals == "uniform"
+    forms = [(name, with_rho(form) if uniform else form) for name, form in result.equations]
+    return [*(_braced(*each) for each in forms), *[Text("Here ρ = 1/R.")] * uniform]
 
 
 def derivation(result: Derivation) -> list[Block]:
-    found = result.monotonicity
-    verdict = {
-        "proved": "W is proved strictly increasing, so it is the Whittle index of (21).",
-        "refuted": "W is not always increasing, so it need not be the index: it fails at "
-        f"{values_text(found.counterexample or {})}.",
-        "undecided": "W is not proved increasing, so it is not known to be the index.",
-    }[found.verdict]
-    model = (
-        f"{result.arrivals.capitalize()} arrivals and the holding cost {text_of(result.penalty)}"
-    )
+    if result.arrivals:
+        about = f"{result.arrivals.capitalize()} arrivals and the holding cost "
+        about += f"{text_of(result.penalty)}, with C_d more at L."
+    else:
+        criterion = "average cost" if result.discount is None else f"discount {result.discount}"
+        about = f"Class {result.name}, for the {criterion}."
+    advice = "For the index at one size, add --fix with the size's name."
+    wrong = result.is_index == "refuted" and result.u is not None and not result.arrivals
     return [
-        Text(f"{model}, with C_d more at L. {verdict}", "lead"),
-        Heading("From the dynamics (1)"),
-        *steps(result.steps),
-        Heading("Closed forms, where the first case that fits applies"),
+        Text(result.finding, "lead"),
+        Text(about),
         *closed_forms(result),
-        Text(f"Scope: {result.scope}."),
+        *[Text(f"Scope: {result.scope}.")] * bool(result.scope),
+        *notes([*result.notes, *[advice] * wrong]),
+        *[Heading("How it is derived")] * bool(result.steps),
+        *steps(result.steps),
     ]
+
+
+def _conditions(title: str, listed: tuple[Condition, ...]) -> list[Block]:
+    short = [c for c in listed if len(text_of(c)) < 160][:12]
+    more = f"{_counted(len(listed) - len(short), 'further condition')}: see the JSON."
+    return [
+        Heading(title),
+        *map(_formula, short),
+        *[Text(more.capitalize().replace("json", "JSON"))] * (len(short) < len(listed)),
+        *[Text("For all values of the parameters.")] * (not listed),
+    ]
+
+
+def symbolic_spectrum(result: "SymbolicSpectrum") -> list[Block]:
+    region = f"{result.marginal} is" if result.marginal else "no cell is"
+    roots = [f"{text_of(x)}" + f" ({k} times)" * (k > 1) for x, k in result.eigenvalues]
+    some = "are" if sum(k for _, k in result.eigenvalues) == len(result.labels) else "include"
+    lead = f"the eigenvalues of Q {some} {', '.join(roots)}" if roots else "Q is as follows"
+    blocks: list[Block] = [
+        Text(f"Where {region} served in part, {lead}.", "lead"),
+        _formula(result.polynomial, label="The characteristic polynomial is"),
+    ]
+    names = [f"{cell.name} {cell.label}" for cell in result.labels]
+    if len(names) <= 8:
+        rows = [[name, *map(text_of, row)] for name, row in zip(names, result.Q.tolist())]
+        blocks.append(Table(["Q", *names], rows))
+    else:
+        blocks.append(Text(f"Q is {len(names)} × {len(names)}, and is in the JSON."))
+    blocks += _conditions("z* lies in this region", result.conditions)
+    if result.stable_if is not None:
+        blocks += _conditions("There it is stable", result.stable_if)
+    held = f"{', '.join(result.fixed)}: kept at the file's value, as the states depend on it."
+    return blocks + notes([held] * bool(result.fixed))
 
 
 def decision(result: Decision) -> list[Block]:

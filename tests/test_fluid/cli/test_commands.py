@@ -17,6 +17,7 @@ COMMANDS = {
     "attractor": ([], "verdict certificate period cycle_cost"),
     "simulate": (["--users", "1e3", "--slots", "400"], "cost cost_ci bound gap gap_ci classes"),
     "exact": (["--users", "{least}"], "cost"),
+    "gap": (["--users", "300", "--precision", "30%"], "gap gap_ci log10_gap method rate"),
     "kurtz": (["--users", "100,10^3", "--replications", "20", "--horizon", "5"], "slope rows"),
     "users-needed": (["--within", "30%", "--slots", "500", "--seed", "1"], "users users_ci rows"),
 }

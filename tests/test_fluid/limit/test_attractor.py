@@ -117,9 +117,11 @@ def test_two_stable_fixed_points_are_several(corner, monkeypatch):
 
 
 def test_converging_trajectories_alone_are_not_called_global():
-    found = fluid.attractor(fluid.load("age-of-information"))
+    found = fluid.attractor(fluid.load("age-of-information"), time_limit=1e-6)
     assert (found.verdict, found.certificate) == ("unknown", None)
     assert found.evidence.reached_fixed_point == found.evidence.starts
+    assert fluid.solve(found.system).marginal in found.remaining
+    assert "time limit" in found.notes[0]
 
 
 def test_a_certificate_for_another_order_holds_alone_and_says_what_differs():

@@ -1,0 +1,158 @@
+"""A family of arms with its closed forms, and the quantities in which claims are written."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symbolic.families.letters import C_d, L, R, a, i, n, rho
+from symbolic.families.queue_forms import Forms, closed_forms
+from symbolic.formulas.errors import InputError
+from symbolic.formulas.symbols import (
+    Condition,
+    Expr,
+    Named,
+    Whole,
+    between,
+    is_integer,
+    spelt_out,
+    substituted,
+)
+
+
+class Family(NamedTuple):
+    """`names` are the parameters with their meanings, and `example` has values for them.
+
+    The arms exist wherever `standing` holds, and the `forms` are right where `needs` does too.
+    Without forms it is the paper's queue, whose forms the ledger proves. W is known to have a value
+    everywhere if `regular`, and `meaning` says what it is.
+    """
+
+    names: tuple[tuple[str, Expr], ...]
+    example: tuple[tuple[str, Fraction], ...]
+    last: Expr
+    standing: tuple[Condition, ...]
+    needs: tuple[Condition, ...] = ()
+    forms: Forms | None = None
+    regular: bool = True
+    meaning: str = ""
+
+    @property
+    def symbols(self) -> dict[str, Expr]:
+        values = dict(self.example)
+        return {name: x for name, x in self.names if name in values and x.is_Symbol}
+
+
+PAPER = Family(
+    names=tuple((str(symbol), symbol) for symbol in (L, R, rho, C_d, a)),
+    example=(("L", Fraction(1)), ("R", Fraction(2)), ("C_d", Fraction(1)), ("a", Fraction(1))),
+    last=L,
+    standing=(L >= 1, sp.Lt(L, R), a > 0, C_d > 0),
+)
+
+
+class _Derived(Named):
+    """Its last arguments are the new values of the parameters in `changed`."""
+
+    family = PAPER
+    changed: tuple[str, ...] = ()
+    least = -1
+    pattern = ""
+
+    @property
+    def _own(self) -> tuple[Expr, ...]:
+        return self.args[: len(self.args) - len(self.changed)]
+
+    @property
+    def _changes(self) -> dict[Expr, Expr]:
+        symbols = (self.family.symbols[name] for name in self.changed)
+        return dict(zip(symbols, self.args[len(self._own) :]))
+
+    def domain(self) -> tuple[Condition, ...]:
+        changes, last = self._changes, self.family.last.xreplace(self._changes)
+        touched = (c for c in (*self.family.standing, *self.family.needs) if c.has(*changes))
+        ranges = (between(least, x, last) for least, x in zip((self.least, 0), self._own))
+        return *(c for pair in ranges for c in pair), *(c.xreplace(changes) for c in touched)
+
+    def definition(self) -> Expr:
+        form = getattr(self.family.forms or closed_forms(), type(self).__name__)
+        return substituted(spelt_out(form), dict(zip((n, i), self._own)) | self._changes)
+
+    def _sympystr(self, printer: Any) -> str:
+        changes = (f"{s}={printer._print(x)}" for s, x in self._changes.items())
+        return f"{type(self).__name__}({', '.join([*map(printer._print, self._own), *changes])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self.pattern % tuple(map(printer._print, self._own))
+        if self.changed:
+            changes = (
+                f"{printer._print(s)} \\to {printer._print(x)}" for s, x in self._changes.items()
+            )
+            text = rf"\left.{text}\right|_{{{', '.join(changes)}}}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _rebuilt, (self.family, type(self).__name__, self.changed, self.args)
+
+
+class u(_Derived):
+    """u(n, i): the stationary probability of i packets under the threshold n."""
+
+    nargs = 2
+    pattern = r"u^{%s}\left(%s\right)"
+
+
+class cost(_Derived):
+    """cost(n) = a_n: the mean cost under the threshold n."""
+
+    nargs = 1
+    pattern = "a_{%s}"
+
+
+class idle(_Derived):
+    """idle(n) = b_n: the share of slots at rest under the threshold n."""
+
+    nargs = 1
+    pattern = "b_{%s}"
+
+
+class W(_Derived):
+    """W(n) = (a_n − a_{n−1}) / (b_n − b_{n−1}): the index of n packets."""
+
+    nargs = 1
+    least = 0
+    pattern = r"W{\left(%s \right)}"
+
+
+_KINDS = {kind.__name__: kind for kind in (u, cost, idle, W)}
+
+
+@lru_cache(maxsize=256)
+def _kind(family: Family, name: str, changed: tuple[str, ...]) -> Any:
+    usual = _KINDS[name]
+    if family == PAPER and not changed:
+        return usual
+    body = {"family": family, "changed": changed, "nargs": 1 + (name == "u") + len(changed)}
+    metaclass: Any = type(usual)
+    return metaclass(name, (usual,), body)
+
+
+def _rebuilt(family: Family, name: str, changed: tuple[str, ...], args: tuple[Expr, ...]) -> Expr:
+    return _kind(family, name, changed)(*args)
+
+
+def quantity(family: Family, name: str) -> Callable[..., Expr]:
+    """u, cost, idle or W. Keywords give it other parameters."""
+
+    def call(*arguments: Expr, **changes: Expr) -> Expr:
+        if family.forms is not None and getattr(family.forms, name) is None:
+            raise InputError(f"{name} has no closed form here: {family.meaning}")
+        for key, value in changes.items():
+            if isinstance(family.symbols[key], Whole) and not is_integer(value):
+                raise InputError(f"{key} must stay a whole number, which {value} need not be")
+        keys = tuple(sorted(changes))
+        return _rebuilt(family, name, keys, (*arguments, *(changes[key] for key in keys)))
+
+    return call
