@@ -3,7 +3,17 @@
 import sys
 from importlib import import_module
 
-GROUPS = ("simulation", "index", "buffers", "inputs", "certificates", "gaps", "commands", "sweeps")
+GROUPS = (
+    "simulation",
+    "index",
+    "buffers",
+    "inputs",
+    "certificates",
+    "gaps",
+    "cohorts",
+    "commands",
+    "sweeps",
+)
 
 
 def main(groups: list[str]) -> int:

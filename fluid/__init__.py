@@ -11,7 +11,9 @@ from fluid.model.errors import InputError, ModelWarning
 from fluid.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from fluid.control.choice import choose
     from fluid.control.relaxed import solve
+    from fluid.files.cohort_file import cohort
     from fluid.files.model_file import load, models
     from fluid.files.trace_file import read_trace
     from fluid.finite.exact_chain import exact
@@ -38,6 +40,8 @@ _HOMES = {
     "Arm": "model.arm",
     "Queue": "model.queue",
     "System": "model.system",
+    "cohort": "files.cohort_file",
+    "choose": "control.choice",
     "load": "files.model_file",
     "models": "files.model_file",
     "read_trace": "files.trace_file",
@@ -70,6 +74,8 @@ __all__ = [
     "__version__",
     "attractor",
     "check",
+    "choose",
+    "cohort",
     "exact",
     "figures",
     "fluctuations",

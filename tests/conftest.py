@@ -45,7 +45,7 @@ def cli(capsys):
 def biased(request, monkeypatch):
     """A statistical test must pass as it is, and fail once 3% of all moves go to state 0."""
     if request.param:
-        from fluid.finite import plan, replications
+        from fluid.finite import plan
         from fluid.study import ensemble
 
         honest = plan.moves
@@ -60,7 +60,7 @@ def biased(request, monkeypatch):
             ]
             return honest(fluid.System(arms, system.alpha))
 
-        for module in (plan, replications, ensemble):
+        for module in (plan, ensemble):
             monkeypatch.setattr(module, "moves", tilted)
     return request.param
 

@@ -4,16 +4,20 @@ from typing import Annotated
 
 import fluid
 from fluid.cli.options import (
+    Discount,
+    From,
+    Horizon,
     Json,
     Latex,
     Model,
+    Out,
     Plot,
     Policy,
     Seed,
     Set,
     Slots,
+    SomeUsers,
     Start,
-    Users,
     option,
 )
 from fluid.cli.output import Output, progress
@@ -21,36 +25,49 @@ from fluid.cli.output import Output, progress
 
 def simulate(
     model: Model,
-    users: Users,
-    slots: Slots = "100000",
+    users: SomeUsers = None,
+    slots: Annotated[
+        str | None, option("T", "Slots to measure; up to 100,000 by default.", "--slots")
+    ] = None,
     policy: Policy = "whittle",
     seed: Seed = None,
     threads: Annotated[str | None, option("J", "All cores by default.", "--threads")] = None,
     start: Annotated[str | None, option("empty|full|FILE", "Both by default.", "--start")] = None,
+    discount: Discount = None,
+    horizon: Horizon = None,
+    look_ahead: Annotated[str | None, option("T", "Of lp-update.", "--look-ahead")] = None,
+    out: Out = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Estimate a policy's cost with N users, and its gap to the bound."""
-    output = Output(as_json, latex, plot)
+    output = Output(as_json, latex, plot, out)
+    more = {"start": start, "discount": discount, "horizon": horizon, "look_ahead": look_ahead}
     system = output.load(model, changes)
     with progress("Simulating") as bar:
-        run = fluid.simulate(system, users, slots, policy, seed, threads, start=start, progress=bar)
+        run = fluid.simulate(system, users, slots, policy, seed, threads, progress=bar, **more)
     output.emit(run)
 
 
 def exact(
     model: Model,
-    users: Users,
-    policy: Annotated[str, option("P", "As for simulate, or optimal.", "--policy")] = "whittle",
+    users: SomeUsers = None,
+    policy: Annotated[
+        str, option("P", "A priority policy, random or optimal.", "--policy")
+    ] = "whittle",
+    discount: Discount = None,
+    horizon: Horizon = None,
+    start: From = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
     """Solve the chain of a few users for a policy's cost, or for the true optimum."""
     output = Output(as_json, latex)
-    output.emit(fluid.exact(output.load(model, changes), users, policy))
+    system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
+    output.emit(fluid.exact(system, users, policy, start=start, **total))
 
 
 def gap(

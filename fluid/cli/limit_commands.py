@@ -6,7 +6,22 @@ from typing import Annotated, Any, cast
 import typer
 
 import fluid
-from fluid.cli.options import FixedSeed, Json, Latex, Model, Plot, Policy, Seed, Set, Start, option
+from fluid.cli.options import (
+    Discount,
+    FixedSeed,
+    From,
+    Horizon,
+    Json,
+    Latex,
+    Model,
+    Out,
+    Plot,
+    Policy,
+    Seed,
+    Set,
+    Start,
+    option,
+)
 from fluid.cli.output import Output, load, progress
 from fluid.model.errors import choice
 
@@ -40,13 +55,14 @@ def index(
     method: Annotated[
         str, option("M", "auto, theorem-2, algorithm-1 or general.", "--method")
     ] = "auto",
+    out: Out = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Test indexability, and give Whittle's index of each state."""
-    output = Output(as_json, latex, plot)
+    output = Output(as_json, latex, plot, out)
     output.emit(
         fluid.whittle_index(output.load(model, changes), discount, method=cast(Any, method))
     )
@@ -55,14 +71,38 @@ def index(
 def solve(
     model: Model,
     method: Annotated[str, option("M", "auto, or lp for the linear program.", "--method")] = "auto",
+    discount: Discount = None,
+    horizon: Horizon = None,
+    start: From = None,
+    out: Out = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
     """Solve the relaxed problem: the bound, w*, the thresholds and z*."""
-    output = Output(as_json, latex, plot)
-    output.emit(fluid.solve(output.load(model, changes), method=cast(Any, method)))
+    output, total = Output(as_json, latex, plot, out), {"discount": discount, "horizon": horizon}
+    system = output.load(model, changes)
+    output.emit(fluid.solve(system, method=cast(Any, method), start=start, **total))
+
+
+def choose(
+    model: Model,
+    states: Annotated[str, option("FILE", "Each user's state, as id,state.", "--states")],
+    discount: Discount = None,
+    horizon: Horizon = None,
+    policy: Annotated[
+        str | None, option("P", "whittle, lp-priority or max-weight.", "--policy")
+    ] = None,
+    out: Out = None,
+    changes: Set = None,
+    as_json: Json = False,
+    latex: Latex = False,
+) -> None:
+    """Say whom to serve now, from each user's present state."""
+    output = Output(as_json, latex, out=out)
+    system = output.load(model, changes)
+    output.emit(fluid.choose(system, states, discount, horizon=horizon, policy=policy))
 
 
 def trajectory(
@@ -72,6 +112,8 @@ def trajectory(
     users: Annotated[str | None, option("N", "Also run this many users.", "--users")] = None,
     seed: Seed = None,
     policy: Policy = "whittle",
+    discount: Discount = None,
+    horizon: Horizon = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -79,7 +121,8 @@ def trajectory(
 ) -> None:
     """Iterate the fluid map, with one run of N users beside it if asked."""
     output = Output(as_json, latex, plot)
-    output.emit(fluid.trajectory(output.load(model, changes), start, steps, users, seed, policy))
+    system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
+    output.emit(fluid.trajectory(system, start, steps, users, seed, policy, **total))
 
 
 def spectrum(

@@ -21,6 +21,7 @@ app.command(context_settings={"ignore_unknown_options": True})(proof_commands.pr
 app.command()(limit_commands.models)
 app.command()(limit_commands.index)
 app.command()(limit_commands.solve)
+app.command()(limit_commands.choose)
 app.command()(limit_commands.trajectory)
 app.command()(limit_commands.spectrum)
 app.command()(limit_commands.attractor)

@@ -19,8 +19,8 @@ Policy = Annotated[
     str,
     option(
         "P",
-        "whittle, max-weight, lp-priority, random, fair (simulate only), or your own order: "
-        "order:CLASS:STATE,… or a file.",
+        "whittle, max-weight, lp-priority, random, order:CLASS:STATE,… or a file of cells. "
+        "In simulate also fair, ftva, id, set-expansion and lp-update.",
         "--policy",
     ),
 ]
@@ -33,3 +33,8 @@ TimeLimit = Annotated[
     float | None, option("SECONDS", "When to give up on a proof.", "--time-limit")
 ]
 Set = Annotated[list[str] | None, option("NAME=VALUE", "Change a parameter of the model.", "--set")]
+Discount = Annotated[str | None, option("B", "Weigh slot t by B^t.", "--discount")]
+Horizon = Annotated[str | None, option("T", "Add up the cost of T slots.", "--horizon")]
+From = Annotated[str | None, option("empty|full|FILE", "Where a total begins.", "--start")]
+Out = Annotated[str | None, option("FILE.csv", "Write a row for each arm.", "--out")]
+SomeUsers = Annotated[str | None, option("N", "Number of users, unless the model says.", "--users")]

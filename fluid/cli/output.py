@@ -34,11 +34,16 @@ class Output:
     as_json: bool
     latex: bool = False
     plot: str | None = None
+    out: str | None = None
     model: str | None = None
 
     def __post_init__(self) -> None:
         if self.as_json and self.latex:
             raise InputError("--json and --latex: both print to standard output; choose one")
+        if self.out is not None:
+            if as_path("out", self.out).suffix.lower() != ".csv":
+                raise InputError(f"out: {self.out} must end in .csv")
+            check_folder(as_path("out", self.out).parent)
         if self.plot is not None:
             from fluid.view.plots.panels import format_of
 
@@ -58,6 +63,10 @@ class Output:
         try:
             self._print(result, describe or usual)
         finally:
+            if self.out is not None:
+                from fluid.files.arm_table import write_columns
+
+                write_columns(as_path("out", self.out), result.columns())
             if self.plot is not None:
                 from fluid.view.plots.panels import save
 

@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from fluid.control.horizon import schedule
 from fluid.control.optimum import lp_priority
 from fluid.control.priority import Policy, ranked, whittle_policy
 from fluid.files.order import OWN, own_order
 from fluid.model.arm import tables
+from fluid.model.criterion import Criterion, restarted
 from fluid.model.errors import InputError, choice, within
-from fluid.model.linear import fractions
+from fluid.model.linear import Array, fractions
 from fluid.model.system import System, allowed_cells, checked
 
-POLICIES = ("whittle", "max-weight", "fair", "lp-priority", "random")
+STEERING = ("ftva", "id", "set-expansion", "lp-update")  # they need no attractor
+WITHOUT_MAP = ("fair", *STEERING)
+POLICIES = ("whittle", "max-weight", "lp-priority", "random", *WITHOUT_MAP)
 PolicyLike = str | os.PathLike[str] | Iterable[Any]  # a name, an order of cells, or its file
 
 
@@ -46,10 +50,31 @@ def resolve(system: System, policy: Any) -> Policy:
         if not allowed_cells(system).all():
             raise InputError("policy: random would take forbidden actions, at an infinite cost")
         return Policy(name, None)
-    if name == "fair":
+    if name in WITHOUT_MAP:
         raise InputError(
-            "policy: fair depends on each user's history, so it has no map on counts; "
+            f"policy: {name} is no fixed order of cells, so it has no fluid map here; "
             "use it with simulate"
         )
     with within("policy"):
         return Policy("order", own_order(system, policy))
+
+
+def orders_for(system: System, policy: Any, criterion: Criterion, start: Array) -> list[Policy]:
+    """The order in each slot of a total from the exact `start`. The last one goes on for good.
+
+    With a discount, Whittle's policy ranks by the discounted index. `lp-priority` follows the
+    relaxed problem of the same criterion, whose order changes from slot to slot over a horizon.
+    """
+    name = policy_name(policy)
+    if name == "lp-priority" and criterion.horizon:
+        plan = schedule(system, criterion, start.astype(float))
+        floor = 1e-10 * np.abs(plan.prices)[:, None]
+        scores = np.where(np.abs(plan.gain) > floor, plan.gain, 0) + plan.prices[:, None]
+        # Among ties, the cells that the plan serves most fully come first.
+        return [
+            ranked(system, name, row.tolist(), False, first.tolist())
+            for row, first in zip(scores, plan.chance)
+        ]
+    if name in ("whittle", "lp-priority") and criterion.discount < 1:
+        return [resolve(restarted(checked(system), criterion.discount, start), policy)]
+    return [resolve(system, policy)]

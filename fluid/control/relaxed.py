@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from fluid.control.bound import bound
 from fluid.control.fixed_point import FixedPoint
 from fluid.control.optimum import by_program, optimum
-from fluid.model.errors import choice
+from fluid.files.start import Start
+from fluid.model.cohort import Cohort
+from fluid.model.criterion import Criterion
+from fluid.model.errors import InputError, choice
 from fluid.model.linear import Array, Scalar, fraction, fractions, is_exact
+from fluid.model.numbers import Number
 from fluid.model.queue import Queue
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import (
@@ -53,13 +58,29 @@ class Solution(Result):
     system: System = field(repr=False, metadata=NOT_IN_JSON)
 
 
-def solve(system: System, *, method: Literal["auto", "lp"] = "auto") -> Solution:
+def solve(
+    system: System,
+    *,
+    method: Literal["auto", "lp"] = "auto",
+    discount: Number | None = None,
+    horizon: Number | None = None,
+    start: Start | None = None,
+) -> Any:
     """The relaxed optimum, whose cost no policy can beat at any N.
 
     `method` is `lp` for the linear program, or `auto` to go by the index where there is one.
     Either way the answer is exact for an exact model, and checked against its dual.
+
+    With a `discount` or a `horizon` it is the total cost from `start`, which is `empty` by default.
+    The result is then a `Bound`, as it is for a cohort, and otherwise a `Solution`.
     """
+    criterion = Criterion.of(discount, horizon)
+    if start is not None and not criterion.is_total:
+        raise InputError("start: the long-run bound has none; give a discount or a horizon too")
     find = by_program if choice("method", method, ("auto", "lp")) == "lp" else optimum
+    if criterion.is_total or isinstance(system, Cohort):
+        people = system if isinstance(system, Cohort) else checked(system)
+        return bound(people, criterion, "empty" if start is None else start)
     best = find(checked(system))
     point, exact = best.point, is_exact(best.point.mass)
     cell = int(best.order[point.place]) if point.place < len(best.order) else None

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fluid.files.cohort_file import COHORT_KEYS, cohort, read_transitions
 from fluid.files.disk import as_path
 from fluid.files.document import folded, keyed, read_document
 from fluid.files.matrix_file import read_list, read_matrix
@@ -25,7 +26,8 @@ from fluid.model.version import check_format
 BUNDLED = Path(__file__).with_name("bundled")
 QUEUE_KEYS = ("arrivals", "buffer", "service", "success", "drop_penalty", "weight", "a", "penalty")
 ARM_KEYS = (*ACTIONS, *COST_KEYS, "last", "labels")
-TOP_KEYS = ("alpha", "budget", "class", "format", "parameters", "assume")
+BUDGET_KEYS = ("alpha", "served", "users")
+TOP_KEYS = (*BUDGET_KEYS, "budget", "class", "cohort", "format", "parameters", "assume")
 TRACE_KEYS = ("column", "slot", "counts", "name")
 _FILE_NAME = re.compile(
     r".*\.(csv|tsv|txt|dat|np[yz]|mat|xls[xm]?|ods|json|pkl|pickle)", re.IGNORECASE
@@ -64,7 +66,10 @@ def from_spec(
             if key.lower() == "format":  # before the other keys, which a later format may add
                 check_format("model", value)
     spec = keyed(document, TOP_KEYS)
-    _require(spec, alpha="alpha = 0.5", **{"class": "a [[class]] table"})
+    if "cohort" in spec:
+        return _cohort(spec, folder, name, _parameters(spec, changes))
+    _require(spec, **{} if "served" in spec else {"alpha": "alpha = 0.5"})
+    _require(spec, **{"class": "a [[class]] table"})
     entries = [spec["class"]] if isinstance(spec["class"], dict) else spec["class"]
     if not isinstance(entries, list) or not entries:
         raise InputError("class: must be one or more [[class]] tables")
@@ -77,10 +82,29 @@ def from_spec(
             spec["class"].append(_with_files_read(entry, folder, parameters))
             arms.append(_arm(spec["class"][-1], parameters))
         check_classes(arm.states for arm in arms)
-    system = System(
-        arms, parameters.number("alpha", spec["alpha"]), spec.get("budget", "exactly"), name
-    )
+    counts = {key: parameters.number(key, spec.get(key)) for key in BUDGET_KEYS}
+    system = System(arms, budget=spec.get("budget", "exactly"), name=name, **counts)
     return with_source(system, spec, {key: held(x) for key, x in parameters.values.items()})
+
+
+def _cohort(spec: dict[str, Any], folder: Path, name: str, parameters: Parameters) -> System:
+    """Its budget may stand above [cohort] or inside it."""
+    for key in spec.keys() & {"class", "users"}:
+        raise InputError(f"{key} and cohort: conflict, as a cohort has one user for each arm")
+    with within("cohort"):
+        keys = keyed(spec["cohort"], COHORT_KEYS)
+        for key in spec.keys() & set(COHORT_KEYS):
+            if keys.setdefault(key, spec[key]) is not spec[key]:
+                raise InputError(f"{key}: is given twice; keep one")
+        _require(keys, transitions='transitions = "people.csv"')
+        file, sheet = _reference(keys["transitions"]) or (keys["transitions"], None)
+        if isinstance(file, str):
+            path = _beside(folder, "transitions", file)
+            keys["transitions"] = read_transitions(path, sheet, keys.get("axes"))
+        for key in keys.keys() & {*COST_KEYS, *BUDGET_KEYS}:
+            keys[key] = parameters.numbers(key, _inline_or_file(key, keys[key], folder))
+        system = cohort(name=name, **keys)
+    return with_source(system, None, {key: held(x) for key, x in parameters.values.items()})
 
 
 def _parameters(spec: dict[str, Any], changes: Mapping[str, Any] | None) -> Parameters:

@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from fluid.files.archives import ARRAY_FILES, read_array
+from fluid.files.cohort_table import ID_WORDS, file_rows, word_of
 from fluid.files.disk import as_path
 from fluid.files.document import read_document
 from fluid.files.sheet import Row, is_number, read_rows
+from fluid.files.user_states import STATE_WORDS, user_cells
 from fluid.model.arm import Arm, Table, unit
 from fluid.model.arrays import SILENT, TOLERATED, exact_vector, not_negative
+from fluid.model.cohort import Cohort
 from fluid.model.errors import InputError, shown, unknown, warn, within
 from fluid.model.labels import (
     Labelled,
@@ -31,11 +36,57 @@ Start = str | os.PathLike[str] | Table
 NAMED = {"empty": 0, "full": -1}
 
 
-def start_state(system: System, start: Any) -> Array:
-    """The exact flat state for `empty`, `full`, a file, or one list of masses for each class.
+def start_state(system: System, start: Any, users: int | None = None) -> Array:
+    """The exact flat state for `empty`, `full`, a file, masses, or the state of each user.
 
-    Each list sums to the share of its class, or each sums to 1.
+    Masses are one list for each class. Each sums to the share of its class, or each sums to 1.
     """
+    try:
+        return _of_masses(system, start)
+    except InputError as error:
+        try:
+            found = user_cells(system, start, "start")[0]
+        except InputError:
+            if isinstance(system, Cohort) or _names_users(start):
+                raise
+            raise error from None
+        size, users = spans(system)[-1].stop, users or system.users
+        counts = by_class(system, np.bincount(found, minlength=size))
+        sizes = [int(part.sum()) for part in counts]
+        if users is None and len(found) == size and not _names_users(start):
+            raise  # it is more likely to be masses that do not sum to 1
+        if sizes != (wanted := largest_remainder(system.shares, users or len(found))):
+            if len(found) != users and not _names_users(start):
+                raise
+            raise InputError(
+                f"start: has {' + '.join(map(str, sizes))} users, where "
+                f"{' + '.join(map(str, wanted))} are needed"
+            ) from None
+    laws = [part if part.any() else part + 1 for part in counts]
+    return _from_masses(system, [[Fraction(int(x), int(law.sum())) for x in law] for law in laws])
+
+
+def _names_users(start: Any) -> bool:
+    """Whether it is a table with a column of ids and one of states."""
+    header = getattr(start, "columns", ())
+    if isinstance(start, str | os.PathLike):
+        with suppress(InputError, StopIteration):
+            header = next(file_rows(as_path("start", start)))
+    words = set(map(word_of, header))
+    return bool(words & set(STATE_WORDS) and words & set(ID_WORDS))
+
+
+def cohort_start(people: Cohort, start: Any) -> Array:
+    """The state of each arm."""
+    arms, _, size = people.costs.shape
+    if isinstance(start, str) and start.lower() in NAMED:
+        return np.full(arms, NAMED[start.lower()] % size)
+    return user_cells(people, start, "start")[0] % size
+
+
+def _of_masses(system: System, start: Any) -> Array:
+    if _names_users(start):
+        raise InputError("start: holds the users' states")
     if isinstance(start, str) and start.lower() in NAMED:
         start = [fractions(unit(arm.states, NAMED[start.lower()], True)) for arm in system.classes]
     if not isinstance(start, str | os.PathLike):
@@ -159,6 +210,6 @@ def _from_masses(system: System, masses: Any) -> Array:
 
 def start_counts(system: System, users: Population, start: Any) -> Array:
     """The start as users in each cell, rounded within each class by largest remainder."""
-    masses = by_class(system, fractions(start_state(system, start)))
+    masses = by_class(system, fractions(start_state(system, start, users.users)))
     rows = [largest_remainder(row.tolist(), size) for row, size in zip(masses, users.sizes)]
     return np.concatenate(rows).astype(np.int64)

@@ -66,6 +66,14 @@ class CountChain:
                 'cost is infinite; change alpha, or set budget = "at-most"'
             )
 
+    def place(self, counts: Array) -> int:
+        """The number of the state with these counts."""
+        found = 0
+        for size, span in list(zip(self.crowd.sizes, spans(self.system)))[::-1]:
+            own = counts[None, span]
+            found = found * count(size, own.size) + int(rank_of_sums(own, 0 * own)[0, 0])
+        return found
+
     def costs(self, by_cell: Array, idle: float = 0.0) -> Array:
         """Each decision's cost per user, from those of each [action, cell] and an idle channel."""
         found = []

@@ -23,7 +23,7 @@ def one_target(stream: Array, moves: Moves, first: int, end: int) -> int:
 
 
 @bare_kernel
-def _spread_row(stream: Array, moves: Moves, row: int, users: int, counts: Array) -> None:
+def spread_row(stream: Array, moves: Moves, row: int, users: int, counts: Array) -> None:
     entry, end = moves.start[row], moves.start[row + 1]
     while users > end - entry and entry < end - 1:
         onward = binomial(stream, users, moves.tail[entry + 1] / moves.tail[entry])
@@ -88,7 +88,19 @@ def move(stream: Array, moves: Moves, counts: Array, served: Array, pools: Array
             _spread_uniform(stream, pools[first:end], spread, counts[cell : cell + end - first])
         else:
             for row in range(first, end):
-                _spread_row(stream, moves, row, pools[row], counts)
+                spread_row(stream, moves, row, pools[row], counts)
+
+
+@bare_kernel
+def record(totals: Array, counts: Array, served: Array, costly: Array) -> int:
+    """Add a slot to the `totals`, and count the users whose action is marked in `costly`."""
+    off = 0
+    for cell in range(len(counts)):
+        resting = counts[cell] - served[cell]
+        totals[0, cell] += resting
+        totals[1, cell] += served[cell]
+        off += resting * costly[0, cell] + served[cell] * costly[1, cell]
+    return off
 
 
 @kernel
@@ -111,12 +123,7 @@ def tally(
     totals, exits = np.zeros((2, len(counts))), 0
     for _ in range(slots):
         off = select(own, service, counts, served) * idle
-        for cell in range(len(counts)):
-            resting = counts[cell] - served[cell]
-            totals[0, cell] += resting
-            totals[1, cell] += served[cell]
-            off += resting * costly[0, cell] + served[cell] * costly[1, cell]
-        exits += off > 0
+        exits += off + record(totals, counts, served, costly) > 0
         move(own, moves, counts, served, pools)
     for word in range(4):
         stream[word] = own[word]

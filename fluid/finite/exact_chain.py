@@ -1,18 +1,33 @@
 """A policy's long-run cost with N users, and the true optimum (3), without sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fluid.control.bound import bound as relaxed_bound
 from fluid.control.optimum import optimum
-from fluid.control.policy import PolicyLike, policy_name, resolve
+from fluid.control.policy import PolicyLike, orders_for, policy_name, resolve
+from fluid.files.start import Start, start_counts
+from fluid.finite.backward import total
 from fluid.finite.count_chain import CountChain
 from fluid.finite.long_run import Bracket, long_run
 from fluid.model.accuracy import ROUNDING, accurate
+from fluid.model.criterion import Criterion
 from fluid.model.errors import InputError
+from fluid.model.linear import array_of, fractions
 from fluid.model.numbers import Number
 from fluid.model.result import Interval, Result
-from fluid.model.system import System, checked, own_costs, population
+from fluid.model.system import (
+    Population,
+    System,
+    by_class,
+    checked,
+    own_costs,
+    population,
+    sized,
+    with_arms,
+)
 
 GAP_ACCURACY = 1e-6
 
@@ -37,12 +52,31 @@ class ExactCost(Result):
     states: int
     iterations: int
     exact: bool
+    discount: float | None = None
+    horizon: int | None = None
 
 
-def exact(system: System, users: Number, policy: PolicyLike = "whittle") -> ExactCost:
-    """Solve the chain on counts. `policy` may also be `optimal`."""
-    order = None if policy_name(policy, ("optimal",)) == "optimal" else resolve(system, policy)
-    crowd = population(checked(system), users)
+def exact(
+    system: System,
+    users: Number | None = None,
+    policy: PolicyLike = "whittle",
+    *,
+    discount: Number | None = None,
+    horizon: Number | None = None,
+    start: Start | None = None,
+) -> ExactCost:
+    """Solve the chain on counts. `policy` may also be `optimal`.
+
+    With a `discount` or a `horizon` the cost is the total from `start`, by default `empty`.
+    """
+    name, criterion = policy_name(policy, ("optimal",)), Criterion.of(discount, horizon)
+    system, users = sized(checked(system), users)
+    crowd = population(system, users)
+    if criterion.is_total:
+        return _total(system, crowd, policy, name, criterion, "empty" if start is None else start)
+    if start is not None:
+        raise InputError("start: the long-run cost has none; give a discount or a horizon too")
+    order = None if name == "optimal" else resolve(system, policy)
     chain, (costs, common) = CountChain(system, crowd, order), own_costs(crowd.system)
     found = long_run(chain, chain.costs(costs))
     offset = float(common @ np.array(crowd.system.shares, dtype=float))
@@ -54,6 +88,27 @@ def exact(system: System, users: Number, policy: PolicyLike = "whittle") -> Exac
         )
     bound = float(optimum(crowd.system).point.cost)
     least, most = _gap(chain, found, offset - bound, 8 * ROUNDING * max(abs(low), abs(bound)))
+    return _result(chain, name, Bracket(low, high, 0, found.iterations), bound, least, most)
+
+
+def _total(
+    system: System, crowd: Population, policy: Any, name: str, criterion: Criterion, start: Any
+) -> ExactCost:
+    counts = start_counts(system, crowd, start)
+    mass = array_of(counts.tolist(), True) / crowd.users
+    orders = [None] if name == "optimal" else orders_for(crowd.system, policy, criterion, mass)
+    chain, found = total(system, crowd, orders, criterion, counts)
+    classes = with_arms(crowd.system, system.classes)  # a cohort would take only users' states
+    least = relaxed_bound(classes, criterion, by_class(system, fractions(mass)))
+    rounding = 8 * ROUNDING * abs(least.cost)
+    gaps = max(0.0, found.low - least.cost - rounding), max(0.0, found.high - least.cost) + rounding
+    return replace(_result(chain, name, found, least.cost, *gaps), **criterion.fields)
+
+
+def _result(
+    chain: CountChain, name: str, found: Bracket, bound: float, least: float, most: float
+) -> ExactCost:
+    low, high, crowd = found.low, found.high, chain.crowd
     rough = most - least > GAP_ACCURACY * most
     return ExactCost(
         cost=(low + high) / 2,
@@ -62,7 +117,7 @@ def exact(system: System, users: Number, policy: PolicyLike = "whittle") -> Exac
         gap=most if rough else (least + most) / 2,
         gap_bounds=(least, most),
         gap_is_upper_bound=rough,
-        policy=order.name if order else "optimal",
+        policy=name,
         users=crowd.users,
         sizes=crowd.sizes,
         served=crowd.served,

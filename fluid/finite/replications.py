@@ -1,20 +1,19 @@
 """Independent runs of the N-user system, shared out among threads."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fluid.control.priority import Policy
-from fluid.finite import count_kernel
-from fluid.finite.plan import moves, service
+from fluid.finite.players import Player
 from fluid.finite.sampling import streams
 from fluid.model.linear import Array
 from fluid.model.result import Progress
-from fluid.model.system import Population, System, cell_costs
 
 CHUNK_WORK = 4_000_000  # draws between looks at Ctrl-C
+Found = TypeVar("Found")
 
 
 class Run(NamedTuple):
@@ -25,54 +24,48 @@ class Run(NamedTuple):
     slots: int
 
 
-def replicate(
-    system: System,
-    users: Population,
-    policy: Policy,
-    fair: bool,
-    runs: list[Run],
-    costly: Array,
-    idle: bool,
-    seed: int,
-    threads: int,
-    progress: Progress | None,
-) -> tuple[Array, Array]:
-    """User-slots as [run, action, cell], and each run's slots off the optimum.
+class Crew(NamedTuple):
+    """A run's draws depend on the seed and its own number only, never on the threads."""
 
-    A run's draws depend on the seed and its own number only, never on the threads.
-    """
-    layout, rule = moves(system), service(policy, users.served)
-    seeds, cancelled = streams(seed, len(runs)), threading.Event()
-    chunk = max(1, CHUNK_WORK // (users.users if fair else len(layout.target)))
-    if fair:
-        from fluid.finite.user_kernel import tally_users
+    seed: int
+    threads: int
+    progress: Progress | None
 
-        index, costs = np.array(policy.scores, dtype=float), cell_costs(system)
+    def each(self, count: int, job: Callable[[int, Array, threading.Event], Found]) -> list[Found]:
+        """`job` gets its number, its stream, and a flag that tells it to give up."""
+        seeds, cancelled, results = streams(self.seed, count), threading.Event(), []
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                apply = pool.map if self.threads > 1 else map
+                for result in apply(lambda k: job(k, seeds[k], cancelled), range(count)):
+                    results.append(result)
+                    if self.progress:
+                        self.progress(len(results), count)
+            finally:
+                cancelled.set()
+        return results
 
-    def play(number: int) -> tuple[Array, int]:
-        run, stream = runs[number], seeds[number]
-        if fair:
-            where = np.repeat(np.arange(len(run.start)), run.start)
-            kernel, state = tally_users, (index, costs, where, np.zeros(len(where)))
-        else:
-            kernel, state = count_kernel.tally, (run.start.copy(),)  # type: ignore[assignment]
-        for length in (run.warm_up, run.slots):
-            totals, exits = np.zeros(costly.shape), 0
-            for done in range(0, length, chunk):
-                if cancelled.is_set():
-                    break
-                slots = min(chunk, length - done)
-                more, off = kernel(stream, layout, rule, *state, slots, costly, idle)
-                totals, exits = totals + more, exits + off
-        return totals, exits
 
-    results = []
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            for result in (pool.map if threads > 1 else map)(play, range(len(runs))):
-                results.append(result)
-                if progress:
-                    progress(len(results), len(runs))
-        finally:
-            cancelled.set()
+def played(
+    player: Player, stream: Array, state: object, slots: int, cancelled: threading.Event
+) -> tuple[Array, int]:
+    chunk = max(1, CHUNK_WORK // player.work)
+    totals, exits = player.play(stream, state, min(chunk, slots), 0)
+    for done in range(chunk, slots, chunk):
+        if cancelled.is_set():
+            break
+        more, off = player.play(stream, state, min(chunk, slots - done), 0)
+        totals, exits = totals + more, exits + off
+    return totals, exits
+
+
+def replicate(player: Player, runs: list[Run], crew: Crew) -> tuple[Array, Array]:
+    """User-slots as [run, action, cell], and each run's slots off the optimum."""
+
+    def job(number: int, stream: Array, cancelled: threading.Event) -> tuple[Array, int]:
+        state = player.begin(runs[number].start, stream)
+        played(player, stream, state, runs[number].warm_up, cancelled)
+        return played(player, stream, state, runs[number].slots, cancelled)
+
+    results = crew.each(len(runs), job)
     return np.array([totals for totals, _ in results]), np.array([off for _, off in results])

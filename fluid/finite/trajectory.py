@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fluid.control.optimum import rest_point
-from fluid.control.policy import PolicyLike, resolve
+from fluid.control.bound import planned_path
+from fluid.control.optimum import optimum, rest_point
+from fluid.control.policy import PolicyLike, orders_for, policy_name, resolve
 from fluid.control.priority import Policy
 from fluid.files.start import NAMED, Start, start_counts, start_state
 from fluid.limit.fluid_map import orbit, served_mass
 from fluid.limit.gaussian import along
 from fluid.limit.linearisation import shortfall
 from fluid.limit.spectrum import radius
+from fluid.model.criterion import Criterion
 from fluid.model.limits import MAX_PATH_VALUES, check_size
-from fluid.model.linear import Array
+from fluid.model.linear import Array, array_of
 from fluid.model.numbers import Number, whole
 from fluid.model.result import NOT_IN_JSON, Result
 from fluid.model.system import (
@@ -23,7 +25,9 @@ from fluid.model.system import (
     allowed_cells,
     by_class,
     cells,
+    checked,
     population,
+    sized,
     spans,
     state_labels,
 )
@@ -39,6 +43,7 @@ class Trajectory(Result):
 
     `std` is the Gaussian correction's standard deviation of `sample` around `fluid`. `distance`
     is the Euclidean one from `fluid` to `z_star`, and `rate` the spectral radius of Q there.
+    `cost` is the total of a planned path.
     """
 
     steps: int
@@ -59,6 +64,9 @@ class Trajectory(Result):
     sample_distance: Array | None = field(repr=False)
     state_labels: StateLabels = field(repr=False)
     system: System = field(repr=False, metadata=NOT_IN_JSON)
+    cost: float | None = None
+    discount: float | None = None
+    horizon: int | None = None
 
 
 def trajectory(
@@ -68,8 +76,22 @@ def trajectory(
     users: Number | None = None,
     seed: Number | None = None,
     policy: PolicyLike = "whittle",
+    *,
+    discount: Number | None = None,
+    horizon: Number | None = None,
 ) -> Trajectory:
-    """Iterate F from `start`: `empty`, `full`, a file, or one list of masses for each class."""
+    """Iterate F from `start`: `empty`, `full`, a file, masses for each class or users' states.
+
+    With a `discount` or a `horizon`, `fluid` is the path that the relaxed problem plans, and only
+    the sample follows the policy. A horizon is also the number of steps.
+    """
+    criterion = Criterion.of(discount, horizon)
+    if users is not None:
+        system, users = sized(checked(system), users)
+    if criterion.is_total:
+        return _planned(
+            checked(system), start, criterion.horizon or steps, users, seed, policy, criterion
+        )
     order = resolve(system, policy)
     steps, size = whole("steps", steps, 0), spans(system)[-1].stop
     check_size("steps × cells", (steps + 1) * size, MAX_PATH_VALUES, "use fewer steps")
@@ -95,7 +117,7 @@ def trajectory(
         rate = radius(system, order, point.place).value
     return Trajectory(
         steps=steps,
-        start=start.lower() if isinstance(start, str) and start.lower() in NAMED else "given",
+        start=_start_name(start),
         policy=order.name,
         users=crowd.users if crowd else None,
         sizes=crowd.sizes if crowd else None,
@@ -104,15 +126,68 @@ def trajectory(
         rate=rate,
         exact=False,
         notes=(*notes, *shortfall(system, order, point), *_forbidden(system, order, path)),
-        fluid=_nested(system, path),
-        sample=_nested(system, sample),
         std=_nested(system, std),
-        z_star=by_class(system, z_star),
-        distance=np.linalg.norm(path - z_star, axis=1),
-        sample_distance=None if sample is None else np.linalg.norm(sample - z_star, axis=1),
-        state_labels=state_labels(system),
-        system=system,
+        **_paths(system, path, sample, z_star),
     )
+
+
+def _planned(
+    system: System, start: Any, steps: Any, users: Any, seed: Any, policy: Any, criterion: Criterion
+) -> Trajectory:
+    steps, crowd = whole("steps", steps, 0), None if users is None else population(system, users)
+    check_size("steps × cells", (steps + 1) * spans(system)[-1].stop, MAX_PATH_VALUES, "use fewer")
+    if crowd is None:
+        mass, sample, seed = start_state(system, start), None, None
+    else:
+        from fluid.finite import count_kernel, plan  # these load Numba
+        from fluid.finite.estimates import chosen_seed
+        from fluid.finite.sampling import streams
+
+        counts, system, seed = [start_counts(system, crowd, start)], crowd.system, chosen_seed(seed)
+        mass, draws = array_of(counts[0].tolist(), True) / crowd.users, streams(seed, 1)
+        orders = orders_for(system, policy, criterion, mass)
+        for order, length in zip(orders, [*[1] * (len(orders) - 1), steps + 1 - len(orders)]):
+            rule = plan.service(order, crowd.served)
+            counts += [
+                *count_kernel.paths(draws, plan.moves(system), rule, counts[-1][None], length)[
+                    0, 1:
+                ]
+            ]
+        sample = np.array(counts) / crowd.users
+    cost, path = planned_path(system, criterion, mass, steps)
+    z_star = optimum(system).point.mass.astype(float)
+    return Trajectory(
+        steps=steps,
+        start=_start_name(start),
+        policy=policy_name(policy),
+        users=crowd and crowd.users,
+        sizes=crowd and crowd.sizes,
+        served=crowd and crowd.served,
+        seed=seed,
+        rate=None,
+        exact=False,
+        notes=(),
+        std=None,
+        **_paths(system, path, sample, z_star),
+        cost=cost,
+        **criterion.fields,
+    )
+
+
+def _start_name(start: Any) -> str:
+    return start.lower() if isinstance(start, str) and start.lower() in NAMED else "given"
+
+
+def _paths(system: System, path: Array, sample: Array | None, z_star: Array) -> dict[str, Any]:
+    return {
+        "fluid": _nested(system, path),
+        "sample": _nested(system, sample),
+        "z_star": by_class(system, z_star),
+        "distance": np.linalg.norm(path - z_star, axis=1),
+        "sample_distance": None if sample is None else np.linalg.norm(sample - z_star, axis=1),
+        "state_labels": state_labels(system),
+        "system": system,
+    }
 
 
 def _forbidden(system: System, policy: Policy, path: Array) -> list[str]:

@@ -1,9 +1,13 @@
-"""Policy Θ of Section IX, user by user: serve the highest index × mean cost so far."""
+"""The policies that tell users apart, user by user.
+
+Θ of Section IX serves the highest index × mean cost so far. The ID policy of Hong, Xie, Chen and
+Wang lets the users with the lowest numbers follow the relaxed optimum.
+"""
 
 import numpy as np
 
 from fluid.finite.count_kernel import one_target
-from fluid.finite.plan import Moves, Service
+from fluid.finite.plan import Moves, Service, Wishes
 from fluid.finite.sampling import uniform
 from fluid.model.compiled import bare_kernel, kernel
 from fluid.model.linear import Array
@@ -86,6 +90,29 @@ def tally_users(
             row = moves.row[action, cell]
             where[user] = one_target(own, moves, moves.start[row], moves.start[row + 1])
         exits += off > 0
+    for word in range(4):
+        stream[word] = own[word]
+    return totals, exits
+
+
+@kernel
+def tally_by_id(
+    stream: Array, moves: Moves, wishes: Wishes, where: Array, slots: int, costly: Array, idle: bool
+) -> tuple[Array, int]:
+    """As `count_kernel.tally`. Wishes are granted in turn, until the budget decides the rest."""
+    totals, exits, own = np.zeros((2, len(wishes.law))), 0, stream.copy()
+    for _ in range(slots):
+        left, off = wishes.channels, 0
+        for user in range(len(where)):
+            cell = where[user]
+            forced = wishes.fill and left == len(where) - user
+            action = int(left > 0 and (forced or uniform(own) < wishes.chance[cell]))
+            left -= action
+            totals[action, cell] += 1
+            off += costly[action, cell]
+            row = moves.row[action, cell]
+            where[user] = one_target(own, moves, moves.start[row], moves.start[row + 1])
+        exits += left * idle + off > 0
     for word in range(4):
         stream[word] = own[word]
     return totals, exits

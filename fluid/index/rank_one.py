@@ -17,7 +17,7 @@ from scipy.linalg import blas, lapack
 from fluid.index.price_path import Witness
 from fluid.model.accuracy import ROUNDING, TOLERANCE
 from fluid.model.arm import Tables
-from fluid.model.compiled import kernel
+from fluid.model.compiled import bare_kernel, kernel
 from fluid.model.linear import Array
 
 BLOCK = 48
@@ -52,17 +52,18 @@ def _follow(
     # Row j of `response` is column j of X. LAPACK sees each C-ordered array as its transpose.
     # NumPy allocates the two, because it asks for large pages and Numba does not.
     system, response = np.empty((size, size)), np.empty((size, size))
-    lines = _equations(arm.passive, arm.active, allowed, discount, index, system, response)
+    lines, states, paid = np.empty((6, size)), np.empty(size, dtype=np.int64), np.empty(size)
+    equations(arm.passive, arm.active, allowed, discount, index, system, response, lines)
     factors, pivots, singular = lapack.dgetrf(system.T, overwrite_a=True)
     if singular:
         return UNSURE, 0, lines, price
     response = _divide(response, factors, pivots)
     progress = np.array([price, 1, 0, 0, 1e-6 if large else TOLERANCE, 0])
-    states, served = _start(response, *arm[2:], allowed, np.diagonal(factors), lines, progress)
+    served = begin(response, *arm[2:], allowed, factors, lines, progress, states, paid)
     del system, factors
     columns, rows = np.empty((min(BLOCK, size), size)), np.empty((min(BLOCK, size), size))
     while True:
-        status, state = _eliminate(response, columns, rows, states, served, lines, progress)
+        status, state = eliminate(response, columns, rows, states, served, lines, progress)
         if status != RUNNING:
             return status, state, lines, progress[PRICE]
         served -= BLOCK
@@ -87,8 +88,8 @@ def _transposed(matrix: Array) -> Array:
     return matrix
 
 
-@kernel
-def _equations(
+@bare_kernel
+def equations(
     passive: Array,
     active: Array,
     allowed: Array,
@@ -96,10 +97,13 @@ def _equations(
     index: Array,
     system: Array,
     change: Array,
-) -> Array:
+    lines: Array,
+) -> None:
     """A = I − βP and Δ = β(P₁ − P₀). Column 0 holds the gain, which keeps A regular at β = 1."""
     size = len(passive)
-    lines = np.zeros((6, size))
+    for row in range(6):
+        for i in range(size):
+            lines[row, i] = 0
     for i in range(size):
         moves = active if index[i] == np.inf else passive
         weight, differs = discount * (allowed[0, i] and allowed[1, i]), False
@@ -110,26 +114,27 @@ def _equations(
         system[i, i] += 1
         system[i, 0], change[i, 0] = 1.0, 0.0
         lines[REACH, i], lines[INDEX, i] = differs, index[i]
-    return lines
 
 
-@kernel
-def _start(
+@bare_kernel
+def begin(
     response: Array,
     passive_cost: Array,
     active_cost: Array,
     allowed: Array,
-    pivots: Array,
+    factors: Array,
     lines: Array,
     progress: Array,
-) -> tuple[Array, int]:
+    states: Array,
+    paid: Array,
+) -> int:
     """Fill in the lines, and put the served states, and their rows of `response`, first.
 
     Each entry of X errs by a share of its whole row, whose size is `REACH`. So even an entry that
     should be 0 lets the `HEAVIEST` cost in.
     """
     size = len(response)
-    paid, centre = np.empty(size), 0.0
+    centre = 0.0
     for i in range(size):
         paid[i] = active_cost[i] if lines[INDEX, i] == np.inf else passive_cost[i]
         centre += paid[i] / size  # rows of X sum to 0, so a common cost would only add rounding
@@ -141,11 +146,12 @@ def _start(
             lines[BASE, i] += response[j, i] * cost
             lines[SLOPE, i] -= response[j, i] * resting
             lines[SLOPE_SIZE, i] += abs(response[j, i])
-        progress[GROWTH] = max(progress[GROWTH], 1 / abs(pivots[j]))
+        progress[GROWTH] = max(progress[GROWTH], 1 / abs(factors[j, j]))
         progress[HEAVIEST] = max(progress[HEAVIEST], abs(cost))
     progress[SCALE] = progress[HEAVIEST]
-    states, served = np.arange(size), 0
+    served = 0
     for i in range(size):
+        states[i] = i
         lines[SLOPE_SIZE, i] += 1
         lines[REACH, i] *= lines[SLOPE_SIZE, i]
         progress[GROWTH] = max(progress[GROWTH], lines[SLOPE_SIZE, i])
@@ -158,10 +164,10 @@ def _start(
                 response[served, j] = response[i, j]
             states[i], states[served] = states[served], i
             served += 1
-    return states, served
+    return served
 
 
-@kernel
+@bare_kernel
 def _next_switch(states: Array, served: int, lines: Array, progress: Array) -> tuple[int, int]:
     """(RUNNING, place in `states` of the next state to rest), or why there is none."""
     price, place = np.inf, -1
@@ -202,7 +208,7 @@ def _next_switch(states: Array, served: int, lines: Array, progress: Array) -> t
     return RUNNING, place
 
 
-@kernel
+@bare_kernel
 def _subtract(values: Array, sizes: Array, column: Array, weight: float) -> None:
     """`sizes` add up all that went into `values`, which measures their cancellation."""
     for i in range(len(column)):
@@ -210,8 +216,8 @@ def _subtract(values: Array, sizes: Array, column: Array, weight: float) -> None
         sizes[i] += abs(column[i] * weight)
 
 
-@kernel
-def _eliminate(
+@bare_kernel
+def eliminate(
     response: Array,
     columns: Array,
     rows: Array,

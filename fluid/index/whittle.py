@@ -1,5 +1,6 @@
 """Whittle's index (Definition 4): the price of service at which resting becomes optimal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, overload
@@ -9,10 +10,12 @@ import numpy as np
 from fluid.index.methods import CHAINS, Found, find_index
 from fluid.index.price_path import Witness, finite
 from fluid.model.arm import Arm
-from fluid.model.errors import InputError, choice, shown, within
+from fluid.model.cohort import Cohort, Lazy
+from fluid.model.criterion import discount_of
+from fluid.model.errors import choice, shown, within
 from fluid.model.linear import Array, fraction
-from fluid.model.numbers import Number, rational
-from fluid.model.result import Result
+from fluid.model.numbers import Number
+from fluid.model.result import BY_ARM, NOT_IN_JSON, Result
 from fluid.model.system import System, checked
 
 MethodName = Literal["auto", "theorem-2", "algorithm-1", "general"]
@@ -47,6 +50,34 @@ class SystemIndex(Result):
     exact: bool
     discount: float | None
 
+    def columns(self) -> dict[str, Array]:
+        rows = [
+            (c.name, c.labels[q] if c.labels else q, w)
+            for c in self.classes
+            for q, w in enumerate(() if c.values is None else c.values.tolist())
+        ]
+        table = np.array(rows, dtype=object).reshape(-1, 3)
+        return dict(zip(("class", "state", "index"), table.T))
+
+
+@dataclass(frozen=True, eq=False)
+class CohortIndex(Result):
+    """`values` is [arm, state]. It is NaN for the arms in `no_index`, given by their ids."""
+
+    values: Array = field(repr=False, metadata=BY_ARM | {"json": "index"})
+    indexable: bool
+    no_index: Array
+    arms: int
+    exact: bool
+    discount: float | None
+    ids: Array = field(repr=False, metadata=BY_ARM)
+    labels: tuple[str, ...] | None = field(repr=False)
+    classes: Sequence[ArmIndex] = field(repr=False, metadata=NOT_IN_JSON)
+
+    def columns(self) -> dict[str, Array]:
+        names = self.labels or range(self.values.shape[1])
+        return {"id": self.ids} | {f"index[{x}]": w for x, w in zip(names, self.values.T)}
+
 
 @overload
 def whittle_index(
@@ -55,10 +86,10 @@ def whittle_index(
 @overload
 def whittle_index(
     model: System, discount: Number | None = None, *, method: MethodName = "auto"
-) -> SystemIndex: ...
+) -> Any: ...
 def whittle_index(
     model: Arm | System, discount: Number | None = None, *, method: MethodName = "auto"
-) -> ArmIndex | SystemIndex:
+) -> ArmIndex | SystemIndex | CohortIndex:
     """Test an arm, or each class of a system, for indexability and give its index.
 
     Without a `discount` the cost is the long-run average, and the index is the limit of the
@@ -66,12 +97,9 @@ def whittle_index(
     `algorithm-1`, `general` (any arm), or `auto` for Theorem 2 wherever it holds.
     """
     chain = choice("method", method, CHAINS)
-    beta = Fraction(1) if discount is None else rational("discount", discount)
-    if not 0 < beta <= 1:
-        raise InputError(
-            f"discount: must lie between 0 and 1, not {shown(discount)}; "
-            "leave it out for the average cost"
-        )
+    beta = discount_of(discount)
+    if isinstance(model, Cohort) and chain in ("auto", "general"):
+        return _of_cohort(model, beta)
     if isinstance(model, Arm):
         return _described(model.name or "arm", model, find_index(model, beta, chain), beta)
     classes = []
@@ -83,6 +111,28 @@ def whittle_index(
         all(c.indexable for c in classes),
         all(c.exact for c in classes),
         classes[0].discount,
+    )
+
+
+def _of_cohort(people: Cohort, beta: Fraction) -> CohortIndex:
+    from fluid.index.stacked import stacked_index  # loads Numba
+
+    def one(k: int) -> ArmIndex:
+        arm = people.classes[k]
+        return _described(people.names[k], arm, find_index(arm, beta, "auto"), beta)
+
+    values = stacked_index(people, beta)
+    missing, discount = people.ids[np.isnan(values[:, 0])], float(beta) if beta < 1 else None
+    return CohortIndex(
+        values,
+        not len(missing),
+        missing,
+        len(values),
+        False,
+        discount,
+        people.ids,
+        people.labels,
+        Lazy(len(values), one),
     )
 
 

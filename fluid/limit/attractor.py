@@ -86,7 +86,7 @@ def attractor(
     """
     order = resolve(system, policy)
     radius, seed = float(proportion("epsilon", epsilon)), whole("seed", seed, 0)
-    seconds = float(min(positive("time_limit", time_limit), 10**9))
+    seconds = float(positive("time_limit", time_limit))
     deadline = time.monotonic() + seconds
     certificate, reach = _certified(system, order, radius, deadline - seconds / 2)
     remaining: tuple[Cell | None, ...] | None = None

@@ -97,7 +97,9 @@ def occupied_places(system: System, policy: Policy) -> list[int]:
         return [0]
     least, most = mass_range(system, policy.order)
     return [
-        p for p, ends in enumerate(zip(least, [*most[1:], 1])) if ends[0] < system.alpha <= ends[1]
+        p
+        for p, ends in enumerate(zip(least, [*most[1:], Fraction(1)]))
+        if ends[0] < system.alpha <= ends[1]
     ]
 
 

@@ -42,7 +42,7 @@ class _Window:
         own = sparse.eye_array(size, 2 * size)
         classes = np.equal.outer(np.arange(len(search.shares)), search.owner) * 1.0
         unserved = step.tocsr()[search.places :]
-        parts = [
+        parts: list[tuple[Any, Any, Any]] = [
             (sparse.kron(each, sparse.hstack([-places, places])), -_FREE, _FREE),  # the chords
             (sparse.kron(each, sparse.block_array([[step, -step], [None, step]])), 0, _FREE),
             (sparse.kron(each, sparse.hstack([0 * unserved, unserved])), 0, 0),

@@ -56,9 +56,13 @@ def _of_action(key: str, table: Labelled, action: int, size: int) -> Labelled:
     """One action's part of a table that may hold both."""
     values, rows, columns = table
     shape = shape_of(values)
-    if shape[:1] == (2,) and (size != 2 or _actions(rows)) and shape[1:] in ((size,), (size, size)):
+    if (
+        shape[:1] == (2,)
+        and (size != 2 or named_actions(rows))
+        and shape[1:] in ((size,), (size, size))
+    ):
         return Labelled(values[_place(key, rows, action)], columns)
-    if shape == (size, 2) and (size != 2 or _actions(columns)):
+    if shape == (size, 2) and (size != 2 or named_actions(columns)):
         place = _place(key, columns, action)
         return Labelled([row[place] for row in values], rows)
     if size == 2 and len(shape) > 1 and not (rows and rows == columns and not counts(rows)):
@@ -69,7 +73,7 @@ def _of_action(key: str, table: Labelled, action: int, size: int) -> Labelled:
     return table
 
 
-def _actions(names: Labels | None) -> list[int] | None:
+def named_actions(names: Labels | None) -> list[int] | None:
     found = [
         [any(word in name.lower() for word in each) for each in _WORDS] for name in names or ()
     ]
@@ -81,7 +85,7 @@ def _actions(names: Labels | None) -> list[int] | None:
 
 
 def _place(key: str, names: Labels | None, action: int) -> int:
-    if found := _actions(names):
+    if found := named_actions(names):
         return found.index(action)
     if names and not counts(names):
         raise InputError(

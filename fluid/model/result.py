@@ -11,6 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from fluid.model.display import as_html
+from fluid.model.errors import InputError
 from fluid.model.linear import scalar
 from fluid.model.system import Cell
 
@@ -19,20 +20,31 @@ Progress = Callable[[int, int], None]  # called with the parts done, and the par
 
 
 NOT_IN_JSON = {"json": None}  # metadata of a field; any other value is the field's key there
+BY_ARM = {"most": 10_000}  # and of one that is null there if it is longer; --out writes it whole
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Result:
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            for part in value if isinstance(value, tuple) else (value,):
+            for part in value if type(value) is tuple else (value,):
                 if isinstance(part, np.ndarray):
                     part.setflags(write=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. Fractions become text such as "1/3", and infinities "inf"."""
-        keys = ((f.metadata.get("json", f.name), f.name) for f in dataclasses.fields(self))
-        return {key: plain(getattr(self, name)) for key, name in keys if key}
+        found = {}
+        for each in dataclasses.fields(self):
+            if key := each.metadata.get("json", each.name):
+                value, most = getattr(self, each.name), each.metadata.get("most")
+                found[key] = (
+                    None if most and value is not None and len(value) > most else plain(value)
+                )
+        return found
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """What `--out` writes, with a row for each arm. `pandas.DataFrame` takes it."""
+        raise InputError("out: this result has no row for each arm; use --json")
 
     def _repr_html_(self) -> str | None:
         return as_html(self)

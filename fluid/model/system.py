@@ -65,28 +65,46 @@ class System:
 
     With `budget="at-most"`, a cell with a negative index is left unserved. Shares come from the
     arms, and are equal if no arm has one.
+
+    The budget may instead be a count, `served`, out of `users`. Without `users` there is one user
+    in each class if that leaves some to rest, and otherwise only a run with its own N gives a
+    share.
     """
 
     def __init__(
         self,
         classes: Sequence[Arm],
-        alpha: Number,
+        alpha: Number | None = None,
         budget: Literal["exactly", "at-most"] = "exactly",
         name: str = "model",
+        *,
+        served: Number | None = None,
+        users: Number | None = None,
     ) -> None:
-        self._alpha = proportion("alpha", alpha)
-        self._budget = choice("budget", budget, BUDGETS)
-        self._name = str(name)
         arms = tuple(classes) if isinstance(classes, Iterable) else ()
         if not arms or not all(isinstance(arm, Arm) for arm in arms):
             raise InputError("classes: must be a list of one or more Arm or Queue objects")
         check_classes(arm.states for arm in arms)
-        self._classes = arms
-        self._names = tuple(arm.name or f"class-{k}" for k, arm in enumerate(arms))
+        self._classes: Sequence[Arm] = arms
+        self._names: Sequence[str] = tuple(arm.name or f"class-{k}" for k, arm in enumerate(arms))
         for k, label in enumerate(self._names):
             if label in self._names[:k]:
                 raise InputError(f"name: two classes are called {shown(label)}; rename one")
         self._shares = self._read_shares()
+        self._read_budget(alpha, served, users, budget, name)
+
+    def _read_budget(self, alpha: Any, served: Any, users: Any, budget: Any, name: Any) -> None:
+        self._budget, self._name = choice("budget", budget, BUDGETS), str(name)
+        if (alpha is None) == (served is None):
+            fault = "alpha: missing" if alpha is None else "alpha and served: conflict"
+            raise InputError(f"{fault}; give either a share, alpha = 0.5, or a count, served = 10")
+        self._users = None if users is None else whole("users", users, 2, MAX_USERS)
+        self._served, self._alpha = None, None if alpha is None else proportion("alpha", alpha)
+        if served is not None:
+            self._served = whole("served", served, 1, (self._users or MAX_USERS) - 1)
+            if users is None and self._served < len(self._classes) and len({*self._shares}) == 1:
+                self._users = len(self._classes)
+            self._alpha = Fraction(self._served, self._users) if self._users else None
 
     _source: Mapping[str, Any] | None = None
     _parameters: Mapping[str, Fraction | float] = MappingProxyType({})
@@ -103,11 +121,11 @@ class System:
         return tuple(fractions(distribution("share", array_of(given, exact=True))))
 
     @property
-    def classes(self) -> tuple[Arm, ...]:
+    def classes(self) -> Sequence[Arm]:
         return self._classes
 
     @property
-    def names(self) -> tuple[str, ...]:
+    def names(self) -> Sequence[str]:
         return self._names
 
     @property
@@ -116,7 +134,17 @@ class System:
 
     @property
     def alpha(self) -> Fraction:
+        if self._alpha is None:
+            raise InputError(
+                f"users: missing; served = {self._served} is no share until the model says how "
+                "many users there are, as in users = 100"
+            )
         return self._alpha
+
+    @property
+    def users(self) -> int | None:
+        """How many users there are, if the model says."""
+        return self._users
 
     @property
     def budget(self) -> str:
@@ -148,10 +176,12 @@ class System:
         return as_html(self)
 
     def __repr__(self) -> str:
-        return f"<System {self.name!r}: classes {list(self.names)}, alpha {self.alpha}>"
+        return f"<System {self.name!r}: classes {list(self.names)}, alpha {self._alpha}>"
 
 
-def with_source(system: System, source: Mapping[str, Any], parameters: Mapping[str, Any]) -> System:
+def with_source(
+    system: System, source: Mapping[str, Any] | None, parameters: Mapping[str, Any]
+) -> System:
     system._source, system._parameters = source, parameters
     return system
 
@@ -168,9 +198,40 @@ def check_classes(states: Iterable[int]) -> None:
 
 
 def checked(system: object) -> System:
+    """A system whose classes can be taken one by one."""
     if not isinstance(system, System):
         raise InputError(f"system: must be a System, not {shown(system)}; see fluid.load")
+    if len(system.classes) > MAX_CLASSES:
+        raise InputError(
+            f"cohort: this takes at most {MAX_CLASSES} arms, not {len(system.classes):,}; a larger "
+            "one works with index, solve, choose, simulate and report"
+        )
     return system
+
+
+def sized(system: System, users: Any) -> tuple[System, int]:
+    """The number of users, and the system in which a count of channels is its share of them."""
+    if users is None and system.users is None:
+        raise InputError("users: missing; give the number of users, as in --users 100")
+    count = whole("users", system.users if users is None else users, 1, MAX_USERS)
+    if system._served is not None and count != system.users:
+        whole("users", count, system._served + 1)
+        system = copy.copy(system)
+        system._alpha, system._users = Fraction(system._served, count), count
+    return system, count
+
+
+def with_shares(system: System, sizes: Sequence[int]) -> System:
+    other = copy.copy(system)
+    other._shares = tuple(Fraction(size, sum(sizes)) for size in sizes)
+    return other
+
+
+def with_arms(system: System, arms: Sequence[Arm]) -> System:
+    """The same shares and budget, with other arms."""
+    other = System.__new__(System)
+    vars(other).update(vars(system), _classes=tuple(arms), _source=None)
+    return other
 
 
 def memoised(compute: Callable[[Owner], Value]) -> Callable[[Owner], Value]:

@@ -15,7 +15,8 @@ from fluid.finite.compositions import count
 from fluid.finite.estimates import chosen_seed, fitted_slope
 from fluid.finite.exact_chain import exact
 from fluid.finite.importance import LogEstimate, sampled_gap
-from fluid.finite.simulation import Simulation, simulate
+from fluid.finite.outcome import Simulation
+from fluid.finite.simulation import simulate
 from fluid.limit.deviations import Region
 from fluid.limit.orbits import limit_orbits, spread_starts
 from fluid.limit.spectrum import radius
@@ -85,7 +86,7 @@ class Gauge:
             o for o in orbits if np.abs(np.hstack(o.points) - point.mass.astype(float)).max() > 1e-6
         ]
         self.rivals = any(o.stability != "unstable" for o in away)
-        edges = region and region.edges()
+        edges = region.edges() if region else None
         self.rate = region.rate(edges) if region and edges is not None else None
         settles = is_optimal(system, point) and not self.rivals
         self.decay = "none"

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fluid.control.optimum import rest_point
-from fluid.control.policy import policy_name, resolve
+from fluid.control.policy import WITHOUT_MAP, policy_name, resolve
 from fluid.control.relaxed import margin, solve
 from fluid.files.model_file import from_spec
 from fluid.limit.attractor import attractor
@@ -162,7 +162,7 @@ def _fill(job: Job, point: int, row: Row) -> None:
         policy = [Cell(*pair) for pair in policy]
     row |= {"bound": best.cost, "w_star": best.w_star}
     row |= {f"threshold[{name}]": level for name, level in zip(system.names, best.thresholds)}
-    if policy_name(policy) != "fair":
+    if policy_name(policy) not in WITHOUT_MAP:
         order = resolve(system, policy)
         rest = rest_point(system, order)
         row["spectral_radius"] = radius(system, order, rest.place).value

@@ -74,7 +74,7 @@ def sweep(
     a `scheduler` or a `client`.
     """
     path, spec = as_path("out", out), model_spec(checked(system))
-    axes = axes_of(spec, vary, system.parameters)
+    axes = axes_of(spec, vary, system.parameters if system.source else ())
     source = system.source if any(axis.parameter for axis in axes) else None
     workers = cpu_count() if workers is None else whole("workers", workers, 1, 1024)
     if (name := policy_name(policy)) == "order":

@@ -18,7 +18,7 @@ _pair = sp.Function("pair")
 
 def _leaves(known: Known, first: Expr, second: Expr) -> list[tuple[Case, Expr, Expr]]:
     cases = split(Case(known, Sign(_pair(first, second), "==")))
-    return [(case, *case.goal.expr.args) for case in cases]
+    return [(case, case.goal.expr.args[0], case.goal.expr.args[1]) for case in cases]
 
 
 def _whole(case: Case) -> Known:

@@ -36,7 +36,8 @@ def evaluator(expr: Expr) -> Callable[[Values], Any]:
     if expr.is_Symbol:
         return operator.itemgetter(expr.name)
     if isinstance(expr, Total):
-        return partial(_total, expr.args[1].name, *map(evaluator, (expr.args[0], *expr.args[2:])))
+        term, _, low, high = map(evaluator, expr.args)
+        return partial(_total, expr.args[1].name, term, low, high)
     if isinstance(expr, Named):
         return evaluator(expr.definition())
     if expr is sp.E:

@@ -179,7 +179,7 @@ class Reader:
                 if len(arguments) != 4 or not isinstance(arguments[1], ast.Name):
                     raise InputError("write a sum as sum(term, i, first, last)")
                 term, letter, low, high = arguments
-                return self._sum(letter.id, lambda: value(term), value(low), value(high))
+                return self._sum(ast.unparse(letter), lambda: value(term), value(low), value(high))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
                 self._function(name)
                 changes = {str(k.arg).removeprefix(_KEYWORD): value(k.value) for k in keywords}

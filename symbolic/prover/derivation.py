@@ -199,12 +199,14 @@ def _small_family(arm: Arm, family: Family, discount: Expr, seconds: float) -> F
 
 @lru_cache(maxsize=16)
 def with_forms(arm: Arm, family: Family, discount: Expr, seconds: float) -> Family:
-    clock = Clock(seconds)
+    clock, found = Clock(seconds), None
     if arm.last.is_Integer:
         found = within(clock.left, _small_family, arm, family, discount, clock.left)
-    elif (found := within(clock.left, thresholds.closed_forms, arm, family, discount)) is not None:
+    elif (
+        derived := within(clock.left, thresholds.closed_forms, arm, family, discount)
+    ) is not None:
         meaning = "W is the slope (a_n − a_{n−1})/(b_n − b_{n−1}); derive says if it is the index"
-        found = found.family._replace(meaning=meaning)
+        found = derived.family._replace(meaning=meaning)
     if found is None:
         raise InputError(
             f"model: its closed forms were not found within {clock.seconds:g} seconds; raise "

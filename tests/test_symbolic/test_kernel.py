@@ -150,7 +150,7 @@ def test_a_rule_refuses_what_it_does_not_cover(rule):
 def test_nothing_is_captured_by_a_mean_or_split_inside_one():
     with pytest.raises(Gap):
         Theorem(Fact((), chance_rules.mean(noise * f(w + noise)) >= 0)).at(w=noise)
-    larger = chance_rules.mean(sp.Max(noise, 0))
+    larger = chance_rules.mean(sp.Piecewise((noise, noise >= 0), (0, True)))
     assert not Bench().confirm(Fact((noise >= 0,), eq(larger, chance_rules.mean(noise))))
 
 

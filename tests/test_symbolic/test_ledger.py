@@ -93,7 +93,9 @@ def test_no_rule_gives_its_conclusion_with_a_premise_dropped(monkeypatch):
         "telescoping",
         "concavity",
         "instance",
-    }  # see test_kernel
+        "thresholds",
+        "bellman",
+    }  # see test_kernel and test_models
     assert {rule for rule, _ in seen} == set(TRUSTED) - judged
     empty = Theorem(Fact((), sp.true))
     for inference, theorems in seen.values():

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from fluid.control.policy import resolve
 from fluid.files.model_file import load
-from fluid.finite.simulation import Simulation, simulate
+from fluid.finite.outcome import Simulation
+from fluid.finite.simulation import simulate
 from fluid.index.closed_form import threshold_means
 from fluid.index.whittle import whittle_index
 from fluid.model.queue import Queue

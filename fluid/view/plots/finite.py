@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fluid.view.plots.cohort import spread
 from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, with_intervals
 from fluid.view.text.blocks import estimate, number
 
 if TYPE_CHECKING:
-    from fluid.finite.simulation import Simulation
+    from fluid.finite.outcome import Simulation
     from fluid.study.gap import Gap
     from fluid.study.hitting import HittingTime
     from fluid.study.kurtz import Kurtz
@@ -21,6 +22,9 @@ USERS = "users N"
 
 
 def costs(result: Simulation, ax: Axes) -> None:
+    if result.arm_cost is not None:
+        spread(result.arm_cost, ax, f"{result.policy}, N = {result.users:,}", "an arm's cost")
+        return
     rows: list[Any] = [*(c for c in result.classes if c.users), result]
     x, y = range(len(rows)), [row.cost for row in rows]
     points = with_intervals(ax, x, y, [row.cost_ci for row in rows], 0, linestyle="")
@@ -28,7 +32,7 @@ def costs(result: Simulation, ax: Axes) -> None:
     ax.set_xticks(x, [getattr(row, "name", "all users") for row in rows], **PLAIN)
     ax.set_xlim(-0.5, len(rows) - 0.5)
     entries = [(points, "simulated, 95% interval"), (bound, "bound for all users")]
-    finish(ax, f"{result.policy}, N = {result.users:,}", "class", "cost per user and slot", entries)
+    finish(ax, f"{result.policy}, N = {result.users:,}", "class", "cost per user", entries)
 
 
 def deviation(result: Kurtz, ax: Axes) -> None:

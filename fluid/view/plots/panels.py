@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from fluid.files.disk import replacing
 from fluid.model.errors import InputError, unknown
-from fluid.view.plots import attractor, finite, limit, sweep
+from fluid.view.plots import attractor, cohort, finite, limit, sweep
 
 Panel = Callable[[Axes], None]
 FORMATS = ("png", "svg", "pdf")
@@ -21,6 +21,9 @@ PANEL_SIZE = (5.2, 4.3)
 _PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
     "ArmIndex": {"index": limit.index},
     "SystemIndex": {"index": limit.index},
+    "CohortIndex": {"index": cohort.index},
+    "Bound": {"prices": cohort.bound},
+    "Choice": {"ranks": cohort.choice},
     "Solution": {"proportions": limit.proportions},
     "Trajectory": {"states": limit.states, "distance": limit.distance},
     "Spectrum": {"eigenvalues": limit.eigenvalues, "matrix": limit.matrix},

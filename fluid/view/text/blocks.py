@@ -44,7 +44,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
 
 
 def number(value: Any, digits: int = 6) -> str:
-    if value is None:
+    if value is None or value != value:
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -77,6 +77,10 @@ def estimate(value: float | None, interval: Sequence[float] | None) -> str:
     digits = min(12, max(2, 2 + math.ceil(math.log10(size / width)))) if width > 0 else 6
     low, high = (number(end, digits) for end in interval)
     return f"{number(value, digits)} [{low}, {high}]"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def from_log10(power: float) -> str:

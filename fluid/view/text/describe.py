@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from fluid.view.text import finite, limit
+from fluid.view.text import cohort, finite, limit
 from fluid.view.text.blocks import Block
 
 Describers = dict[str, Callable[[Any], list[Block]]]
 
 _NUMERIC: Describers = {
     "System": limit.system,
+    "Cohort": cohort.cohort,
+    "CohortIndex": cohort.cohort_index,
+    "Bound": cohort.bound,
+    "Choice": cohort.choice,
     "ArmIndex": limit.arm_index,
     "SystemIndex": limit.system_index,
     "Solution": limit.solution,

@@ -7,14 +7,26 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fluid.control.policy import WITHOUT_MAP
 from fluid.model.version import VERSION
-from fluid.view.text.blocks import Block, Heading, Text, estimate, from_log10, notes, number, table
+from fluid.view.text.blocks import (
+    Block,
+    Heading,
+    Text,
+    counted,
+    estimate,
+    from_log10,
+    notes,
+    number,
+    table,
+)
+from fluid.view.text.cohort import SHOWN_ARMS, by_arm, unit_of
 from fluid.view.text.limit import fluctuations
 
 if TYPE_CHECKING:
     from fluid.files.written import Written
     from fluid.finite.exact_chain import ExactCost
-    from fluid.finite.simulation import Simulation
+    from fluid.finite.outcome import Simulation
     from fluid.finite.trajectory import Trajectory
     from fluid.study.gap import Gap, GapCurve
     from fluid.study.kurtz import Kurtz
@@ -25,8 +37,8 @@ INTERVALS = "Brackets are 95% intervals."
 
 
 def _crowd(result: Any) -> str:
-    sizes = f" in classes of {' + '.join(map(number, result.sizes))}" * (len(result.sizes) > 1)
-    return f"{result.users:,} users{sizes}, with {result.served:,} channels"
+    sizes = f" in classes of {' + '.join(map(number, result.sizes))}" * (1 < len(result.sizes) < 9)
+    return f"{counted(result.users, 'user')}{sizes}, with {counted(result.served, 'channel')}"
 
 
 def _typical_state(mass: Any, labels: tuple[str, ...] | None) -> float | str | None:
@@ -53,6 +65,11 @@ def trajectory(result: Trajectory) -> list[Block]:
     left = float(result.distance[-1])
     place = "within rounding of" if left < 1e-13 else f"{number(left, 3)} from"
     lead = f"After {result.steps:,} steps from the {result.start} start, the fluid is {place} z*."
+    if result.cost is not None:
+        lead = (
+            f"The planned path from the {result.start} start costs {number(result.cost, 9)} "
+            f"{unit_of(result)}."
+        )
     return [Text(lead, "lead"), table(header, rows), Text(text), *notes(result.notes)]
 
 
@@ -67,24 +84,31 @@ def gap_text(run: Simulation) -> str:
     return estimate(run.gap, run.gap_ci)
 
 
+def _class_costs(result: Simulation) -> list[Block]:
+    if result.arm_cost is not None and len(result.arm_cost) > SHOWN_ARMS:
+        return by_arm(result.arm_cost, {"cost": result.arm_cost})
+    rows = [[c.name, c.users, estimate(c.cost, c.cost_ci)] for c in result.classes]
+    return [table(["class", "users", "cost per user"], rows)]
+
+
 def simulation(result: Simulation) -> list[Block]:
     lead = (
-        f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} per user and "
-        f"slot. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
+        f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} "
+        f"{unit_of(result)}. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
     )
     rare = (
-        f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound. "
-        "The command gap finds its size."
+        f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound."
+        + " The command gap finds its size."
+        * (result.warm_up > 0 and result.arm_cost is None and result.policy not in WITHOUT_MAP)
     )
     return [
         Text(lead, "lead"),
-        table(
-            ["class", "users", "cost per user"],
-            [[c.name, c.users, estimate(c.cost, c.cost_ci)] for c in result.classes],
-        ),
+        *_class_costs(result),
         Text(
-            f"{_crowd(result)}. {result.slots:,} slots in {result.replications} independent runs, "
-            f"each after a warm-up of {result.warm_up:,}; seed {result.seed}. {INTERVALS}"
+            f"{_crowd(result)}. {result.slots:,} slots in {result.replications} independent runs"
+            + f", each after a warm-up of {result.warm_up:,}" * bool(result.warm_up)
+            + f"; seed {result.seed}. {INTERVALS}"
+            + f" It looks {result.look_ahead} slots ahead." * bool(result.look_ahead)
         ),
         *notes([rare] * result.gap_is_upper_bound + list(result.notes)),
     ]
@@ -96,7 +120,7 @@ def exact_cost(result: ExactCost) -> list[Block]:
     gap = f"at most {number(result.gap, 2)}" if result.gap_is_upper_bound else number(result.gap, 5)
     digits = 11 if high - low <= 1e-11 * abs(result.cost) else 9
     lead = (
-        f"{who} costs {number(result.cost, digits)} per user and slot, which is "
+        f"{who} costs {number(result.cost, digits)} {unit_of(result)}, which is "
         f"{gap} above the bound {number(result.bound, 11)}."
     )
     how = (

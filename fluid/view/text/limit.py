@@ -58,8 +58,10 @@ def system(model: System) -> list[Block]:
 
     rows = [[n, s, a.states, kind(a)] for n, s, a in zip(model.names, model.shares, model.classes)]
     budget = model.budget.replace("-", " ").capitalize()
+    share = f"α = {number(model.alpha)}" if model._served is None else number(model._served)
+    total = f"{model.users:,} " if model.users else ""
     return [
-        Text(f"{budget} α = {number(model.alpha)} of the users are served in each slot."),
+        Text(f"{budget} {share} of the {total}users are served in each slot."),
         table(["class", "share", "states", "kind"], rows),
         *[table(["parameter", "value"], [*model.parameters.items()])] * bool(model.parameters),
     ]

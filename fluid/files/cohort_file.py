@@ -1,0 +1,97 @@
+"""`cohort`: many arms from stacked arrays, a table or a file."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fluid.files.archives import ARRAY_FILES, read_array
+from fluid.files.cohort_table import file_rows, from_table, is_table
+from fluid.files.disk import as_path
+from fluid.model.cohort import Cohort, Stack, action_costs, checked_moves, stacked_moves
+from fluid.model.costs import COST_KEYS, cost_key
+from fluid.model.errors import InputError, shown, within
+from fluid.model.labels import as_labels
+from fluid.model.numbers import Number
+
+COHORT_KEYS = ("transitions", "axes", "ids", "labels", "alpha", "served", "budget", *COST_KEYS)
+
+
+def read_transitions(path: Path, name: str | None, axes: Any) -> Stack:
+    with within(f"transitions: {path}"):
+        if path.suffix.lower() not in ARRAY_FILES:
+            return from_table(file_rows(path, name))
+        array = read_array(path, name)
+    return stacked_moves(array, axes)
+
+
+def _stack(transitions: Any, axes: Any) -> Stack:
+    if isinstance(transitions, Stack):
+        return transitions
+    if isinstance(transitions, str | os.PathLike):
+        return read_transitions(as_path("transitions", transitions), None, axes)
+    if not is_table(transitions):
+        return stacked_moves(transitions, axes)
+    with within("transitions"):
+        return from_table(transitions)
+
+
+def _listed(field: str, given: Any, count: int, what: str) -> np.ndarray:
+    names = np.array(given if hasattr(given, "__array__") or not np.iterable(given) else [*given])
+    names = names.astype(str) if names.dtype == object else names
+    if isinstance(given, str) or names.shape != (count,):
+        raise InputError(f"{field}: give a list of {count:,}, one for each {what}")
+    distinct, times = np.unique(names, return_counts=True)
+    if len(distinct) < count:
+        raise InputError(
+            f"{field}: {shown(distinct[times.argmax()].item())} is there twice; rename one"
+        )
+    return names
+
+
+def cohort(
+    transitions: Any,
+    *,
+    axes: str | Sequence[str] | None = None,
+    served: Number | None = None,
+    alpha: Number | None = None,
+    budget: Literal["exactly", "at-most"] = "exactly",
+    ids: Any = None,
+    labels: Sequence[Any] | None = None,
+    name: str = "cohort",
+    **costs: Any,
+) -> Cohort:
+    """A `System` with one arm for each person or machine, of which `served` are served a slot.
+
+    `transitions` is an array whose `axes` are arm, action, state and next in some order, or a table
+    with the columns arm, action, from, to and chance, or a file of either. The costs have the
+    keywords of an `Arm`. Each is a list by state, or a row of that for each arm.
+    """
+    for key in costs.keys() - set(COST_KEYS):
+        raise InputError(f"{key}: is no argument of cohort; the costs are {', '.join(COST_KEYS)}")
+    stack = _stack(transitions, axes)
+    arms, _, size, _ = stack.moves.shape
+    if stack.ids is not None and (ids is not None or labels is not None):
+        raise InputError(
+            "ids and labels: the table names its arms and states itself; leave them out"
+        )
+    if arms < 2:
+        raise InputError("transitions: has one arm; a cohort needs at least two")
+    names = stack.ids if ids is None else _listed("ids", ids, arms, "arm")
+    names = np.arange(arms) if names is None else names
+    if labels is not None:
+        stack = stack._replace(labels=as_labels(_listed("labels", labels, size, "state").tolist()))
+    moves, table = checked_moves(stack.moves, names, stack.labels), stack.costs
+    if table is not None and any(value is not None for value in costs.values()):
+        raise InputError("cost: the table has a column of costs or rewards already; keep one")
+    if table is None:
+        table = np.empty((arms, 2, size))
+        for action in (0, 1):
+            key = cost_key(action, costs)
+            found = action_costs(key, costs[key], stack, names, axes)
+            table[:, action] = np.broadcast_to(found, table.shape)[:, action]
+    return Cohort(
+        moves, table, names, stack.labels, alpha=alpha, served=served, budget=budget, name=name
+    )

@@ -1,0 +1,167 @@
+"""The present state of each user, from a list, a mapping, a table or a file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from fluid.files.archives import ARRAY_FILES, read_array
+from fluid.files.cohort_table import ID_WORDS, file_rows, word_of
+from fluid.files.disk import as_path
+from fluid.files.document import read_document
+from fluid.model.cohort import Cohort, some_of
+from fluid.model.errors import InputError, shown, unknown, warn, within
+from fluid.model.labels import Labels, as_labels, key_of, listed
+from fluid.model.linear import Array
+from fluid.model.system import System, largest_remainder, spans
+
+STATE_WORDS = ("state", "currentstate", "presentstate", "status")
+Columns = tuple[Any, Any, Any]  # ids, classes and states; the first two may be None
+
+
+def _from_rows(rows: Any) -> Columns:
+    """Under a header that names the state. Without one: a state to a row, or all in one row."""
+    top = list(islice(rows := iter(rows), 20))
+    for place, header in enumerate(top):
+        words = list(map(word_of, header))
+        if set(words) & set(STATE_WORDS):
+            body = list(chain(top[place + 1 :], rows))
+            if any(any(row[len(header) :]) for row in body):
+                raise InputError("a row has more cells than the header; check the separators")
+            ids, classes, states = (
+                next(([r[k] if k < len(r) else "" for r in body] for k in found), None)
+                for kinds in (ID_WORDS, ("class",), STATE_WORDS)
+                for found in [[words.index(word) for word in kinds if word in words]]
+            )
+            return ids, classes, states
+    body = [[cell for cell in row if cell != ""] for row in chain(top, rows)]
+    if len(body) != 1 and any(len(row) != 1 for row in body):
+        raise InputError("needs the header id,state, or else one state to a line")
+    return None, None, list(chain(*body))
+
+
+def _columns(system: System, given: Any) -> Columns:
+    if hasattr(given, "columns"):
+        table = given.reset_index() if given.index.name else given
+        return _from_rows([list(table.columns), *table.to_numpy(dtype=object).tolist()])
+    if hasattr(given, "to_numpy") and hasattr(given, "index"):
+        numbered = np.array_equal(given.index, np.arange(len(given)))
+        named = not numbered or (
+            getattr(system, "ids", np.array("")).dtype.kind in "iu" and given.index.name
+        )
+        return given.index.tolist() if named else None, None, given.to_numpy()
+    if isinstance(given, Mapping) and not all(
+        isinstance(x, list | np.ndarray) for x in given.values()
+    ):
+        return list(given), None, list(given.values())
+    if isinstance(given, str) or not np.iterable(given):
+        raise InputError(f"must be a state for each user, or a file of them, not {shown(given)}")
+    if isinstance(given, np.ndarray) and given.size in given.shape:
+        return None, None, given.ravel()
+    if not isinstance(given, Mapping):
+        given = list(given)
+        if not given or isinstance(given[0], str) or not np.iterable(given[0]):
+            return None, None, given
+        if len(given) != len(system.classes):
+            raise InputError(
+                f"give one list of states for each of the {len(system.classes)} classes"
+            )
+        given = dict(zip(system.names, given))
+    return None, [name for name, part in given.items() for _ in part], list(chain(*given.values()))
+
+
+def _numbered(states: Any, size: int, labels: Labels | None) -> Array:
+    """Labels come first, and then numbers from 0. A state that is neither is −1."""
+    values = np.asarray(states)
+    if values.dtype.kind in "iub" and labels is None:
+        return np.where((values >= 0) & (values < size), values, -1).astype(np.int64)
+    distinct, inverse = np.unique(values.astype(str), return_inverse=True)
+    keys = list(map(key_of, as_labels(distinct.tolist())))
+    by_label, by_number = (
+        {key_of(x): q for q, x in enumerate(n)} for n in (labels or (), range(size))
+    )
+    numeric = any(not isinstance(key, str) for key in by_label)
+    if numeric and not set(keys) <= by_label.keys() and set(keys) <= by_number.keys():
+        warn(f"the states were read as numbers from 0, not as the labels {listed(labels or ())}")
+        by_label, numeric = {}, False
+    known = by_label if numeric else by_number | by_label
+    return np.array([known.get(key, -1) for key in keys], dtype=np.int64)[inverse]
+
+
+def _by_id(names: Array, ids: Sequence[Any]) -> Array:
+    """For each arm, its row."""
+    texts, wanted = as_labels(ids), as_labels(names.tolist())
+    row = {text: k for k, text in enumerate(texts)}
+    if len(row) < len(texts):
+        twice = next(text for k, text in enumerate(texts) if row[text] != k)
+        raise InputError(f"{shown(twice)} is listed twice; keep one")
+    found = np.array([row.pop(name, -1) for name in wanted])
+    if (found < 0).any():
+        raise InputError(f"there is no state for {some_of(names, np.flatnonzero(found < 0))}")
+    for name in row:
+        raise InputError(f"the model has no arm {shown(name)}; remove its row")
+    return found
+
+
+def _of_cohort(people: Cohort, ids: Any, states: Any) -> Array:
+    found = _numbered(states, people.costs.shape[2], people.labels)
+    rows = np.arange(len(found)) if ids is None else _by_id(people.ids, ids)
+    if len(rows) != len(people.ids):
+        raise InputError(
+            f"has {len(rows):,} states; give one for each of the {len(people.ids):,} arms"
+        )
+    if len(wrong := np.flatnonzero(found[rows] < 0)):
+        known = listed(people.labels) if people.labels else f"0 to {people.costs.shape[2] - 1}"
+        some = some_of(
+            people.ids, wrong, lambda k: f" is in {shown(np.asarray(states)[rows].tolist()[k])}"
+        )
+        raise InputError(f"{some}; the states are {known}")
+    return found[rows] + people.costs.shape[2] * np.arange(len(rows))
+
+
+def _of_classes(system: System, ids: Any, classes: Any, states: Any) -> Array:
+    if classes is None and ids is not None and set(as_labels(ids)) == set(system.names):
+        classes = ids
+    if classes is None:  # the users go class by class
+        sizes = largest_remainder(system.shares, len(states))
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+    else:
+        place = {name: k for k, name in enumerate(system.names)}
+        for name in set(as_labels(classes)) - place.keys():
+            raise unknown("class", name, system.names)
+        owner = np.array([place[name] for name in as_labels(classes)], dtype=int)
+    found, values = np.zeros(len(owner), dtype=np.int64), np.asarray(states)
+    for k, (arm, span) in enumerate(zip(system.classes, spans(system))):
+        own = _numbered(values[owner == k], arm.states, arm.labels)
+        for value in values[owner == k][own < 0].tolist():
+            raise InputError(f"class {shown(system.names[k])} has no state {shown(value)}")
+        found[owner == k] = span.start + own
+    return found
+
+
+def user_cells(system: System, given: Any, field: str) -> tuple[Array, Array]:
+    """The cell of each user, and the users' ids."""
+    if isinstance(given, str | os.PathLike):
+        path = as_path(field, given)
+        field, kind = f"{field}: {path}", path.suffix.lower()
+        with within(field):
+            if kind in (".json", *ARRAY_FILES):
+                given = read_document(path) if kind == ".json" else read_array(path, None)
+            else:
+                given = _Read(_from_rows(file_rows(path)))
+    with within(field):
+        ids, classes, states = given if isinstance(given, _Read) else _columns(system, given)
+        if not len(states):
+            raise InputError("is empty; give the state of each user")
+        if isinstance(system, Cohort):
+            return _of_cohort(system, classes if ids is None else ids, states), system.ids
+        found = _of_classes(system, ids, classes, states)
+        if ids is None and len(found) == len(system.classes) > 1 and classes is None:
+            ids = system.names if len({*system.shares}) == 1 else None
+        return found, np.arange(len(found)) if ids is None else np.array(ids)
+
+
+class _Read(tuple[Any, ...]):
+    """Columns that came from a file."""
