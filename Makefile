@@ -20,6 +20,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 bench: .venv/.test
+	$(BIN)/python -m pip install -q -e '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 figures: .venv/.core

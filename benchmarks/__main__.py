@@ -11,6 +11,7 @@ GROUPS = (
     "certificates",
     "gaps",
     "cohorts",
+    "populations",
     "commands",
     "sweeps",
 )

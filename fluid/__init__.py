@@ -26,8 +26,10 @@ if TYPE_CHECKING:
     from fluid.limit.gaussian import fluctuations
     from fluid.limit.spectrum import spectrum
     from fluid.model.arm import Arm
+    from fluid.model.process import Process
     from fluid.model.queue import Queue
     from fluid.model.system import System
+    from fluid.population.refinement import refine
     from fluid.study.gap import gap
     from fluid.study.kurtz import kurtz
     from fluid.study.sweep import sweep
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Arm": "model.arm",
+    "Process": "model.process",
     "Queue": "model.queue",
     "System": "model.system",
     "cohort": "files.cohort_file",
@@ -56,6 +59,7 @@ _HOMES = {
     "trajectory": "finite.trajectory",
     "simulate": "finite.simulation",
     "exact": "finite.exact_chain",
+    "refine": "population.refinement",
     "kurtz": "study.kurtz",
     "gap": "study.gap",
     "users_needed": "study.users_needed",
@@ -69,6 +73,7 @@ __all__ = [
     "Arm",
     "InputError",
     "ModelWarning",
+    "Process",
     "Queue",
     "System",
     "__version__",
@@ -85,6 +90,7 @@ __all__ = [
     "models",
     "plot",
     "read_trace",
+    "refine",
     "report",
     "serve_probabilities",
     "simulate",
@@ -101,7 +107,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'fluid' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"fluid.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"fluid.{_HOMES[name]}"), name)
+    kinds = import_module("fluid.kinds")
+    globals()[name] = kinds.for_every_kind(name, found) if name in kinds.OF_A_MODEL else found
     return globals()[name]
 
 

@@ -176,3 +176,36 @@ class Derivation(Result):
         return "\n\n".join(
             [f"**{self.finding}**", *formulas, f"Scope: `{self.scope}`.", *self.notes]
         )
+
+
+@dataclass(frozen=True)
+class Drift(Result):
+    """A population process: x' = `drift`, or in slots x(t + 1) = x(t) + `drift`.
+
+    All go by the `variables`. The `jacobian` is the drift's, or in slots the map's, and `noise` is
+    N times the covariance that a unit of time adds. Each of the `fixed_points` was substituted
+    back, and is `possible` if it is real and not negative at the file's values.
+    """
+
+    variables: tuple[Expr, ...]
+    drift: tuple[Expr, ...]
+    jacobian: tuple[tuple[Expr, ...], ...] = dataclasses.field(repr=False)
+    noise: tuple[tuple[Expr, ...], ...] = dataclasses.field(repr=False)
+    conserved: tuple[Condition, ...]
+    fixed_points: tuple[tuple[Expr, ...], ...]
+    possible: tuple[bool | None, ...]
+    time: str
+    notes: tuple[str, ...]
+
+    def _repr_markdown_(self) -> str:
+        change = r"\Delta {}" if self.time == "discrete" else r"\frac{{d{}}}{{dt}}"
+        pairs = zip(map(latex_of, self.variables), map(latex_of, self.drift))
+        lines = [f"{change.format(name)} = {form}" for name, form in pairs]
+        lines += map(latex_of, self.conserved)
+        for point in self.fixed_points:
+            lines.append(
+                r",\ ".join(
+                    f"{latex_of(x)}^* = {latex_of(y)}" for x, y in zip(self.variables, point)
+                )
+            )
+        return "\n\n".join([*(f"$${line}$$" for line in lines), *self.notes])

@@ -5,7 +5,6 @@ from typing import Annotated
 import fluid
 from fluid.cli.options import (
     Discount,
-    From,
     Horizon,
     Json,
     Latex,
@@ -18,6 +17,8 @@ from fluid.cli.options import (
     Slots,
     SomeUsers,
     Start,
+    Steps,
+    Until,
     option,
 )
 from fluid.cli.output import Output, progress
@@ -32,7 +33,8 @@ def simulate(
     policy: Policy = "whittle",
     seed: Seed = None,
     threads: Annotated[str | None, option("J", "All cores by default.", "--threads")] = None,
-    start: Annotated[str | None, option("empty|full|FILE", "Both by default.", "--start")] = None,
+    start: Start = None,
+    until: Until = None,
     discount: Discount = None,
     horizon: Horizon = None,
     look_ahead: Annotated[str | None, option("T", "Of lp-update.", "--look-ahead")] = None,
@@ -47,7 +49,9 @@ def simulate(
     more = {"start": start, "discount": discount, "horizon": horizon, "look_ahead": look_ahead}
     system = output.load(model, changes)
     with progress("Simulating") as bar:
-        run = fluid.simulate(system, users, slots, policy, seed, threads, progress=bar, **more)
+        run = fluid.simulate(
+            system, users, slots, policy, seed, threads, until=until, progress=bar, **more
+        )
     output.emit(run)
 
 
@@ -59,7 +63,8 @@ def exact(
     ] = "whittle",
     discount: Discount = None,
     horizon: Horizon = None,
-    start: From = None,
+    start: Start = None,
+    until: Until = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -67,7 +72,7 @@ def exact(
     """Solve the chain of a few users for a policy's cost, or for the true optimum."""
     output = Output(as_json, latex)
     system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
-    output.emit(fluid.exact(system, users, policy, start=start, **total))
+    output.emit(fluid.exact(system, users, policy, start=start, until=until, **total))
 
 
 def gap(
@@ -94,12 +99,29 @@ def gap(
     output.emit(found)
 
 
+def refine(
+    model: Model,
+    order: Annotated[str | None, option("1|2", "The highest power of 1/N.", "--order")] = None,
+    users: Annotated[str | None, option("N", "Also add up the terms at this N.", "--users")] = None,
+    until: Annotated[str | None, option("T", "Along the path to this time.", "--until")] = None,
+    start: Start = None,
+    changes: Set = None,
+    as_json: Json = False,
+    latex: Latex = False,
+    plot: Plot = None,
+) -> None:
+    """Correct a population process's mean field by its 1/N and 1/N² terms."""
+    output = Output(as_json, latex, plot)
+    output.emit(fluid.refine(output.load(model, changes), order, users, until, start=start))
+
+
 def kurtz(
     model: Model,
-    users: Annotated[str, option("N,N,...", "Numbers of users.", "--users")] = "100,1e3,1e4,1e5",
-    steps: Annotated[str, option("T", "Slots over which to take the sup.", "--steps")] = "20",
-    replications: Annotated[str, option("M", "Runs for each N.", "--replications")] = "1000",
-    start: Start = "empty",
+    users: Annotated[str | None, option("N,N,...", "Numbers of users.", "--users")] = None,
+    steps: Steps = None,
+    until: Until = None,
+    replications: Annotated[str | None, option("M", "Runs for each N.", "--replications")] = None,
+    start: Start = None,
     mu: Annotated[str | None, option("MU", "The level of the tail (43).", "--mu")] = None,
     epsilon: Annotated[str, option("E", "Radius for hitting times.", "--epsilon")] = "0.05",
     horizon: Annotated[str, option("T", "Slots until a run is censored.", "--horizon")] = "200",
@@ -118,6 +140,7 @@ def kurtz(
             system,
             users,
             steps=steps,
+            until=until,
             replications=replications,
             start=start,
             mu=mu,

@@ -9,7 +9,6 @@ import fluid
 from fluid.cli.options import (
     Discount,
     FixedSeed,
-    From,
     Horizon,
     Json,
     Latex,
@@ -20,6 +19,8 @@ from fluid.cli.options import (
     Seed,
     Set,
     Start,
+    Steps,
+    Until,
     option,
 )
 from fluid.cli.output import Output, load, progress
@@ -73,7 +74,7 @@ def solve(
     method: Annotated[str, option("M", "auto, or lp for the linear program.", "--method")] = "auto",
     discount: Discount = None,
     horizon: Horizon = None,
-    start: From = None,
+    start: Start = None,
     out: Out = None,
     changes: Set = None,
     as_json: Json = False,
@@ -107,8 +108,9 @@ def choose(
 
 def trajectory(
     model: Model,
-    start: Start = "empty",
-    steps: Annotated[str, option("T", "Number of slots.", "--steps")] = "20",
+    start: Start = None,
+    steps: Steps = None,
+    until: Until = None,
     users: Annotated[str | None, option("N", "Also run this many users.", "--users")] = None,
     seed: Seed = None,
     policy: Policy = "whittle",
@@ -122,7 +124,7 @@ def trajectory(
     """Iterate the fluid map, with one run of N users beside it if asked."""
     output = Output(as_json, latex, plot)
     system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
-    output.emit(fluid.trajectory(system, start, steps, users, seed, policy, **total))
+    output.emit(fluid.trajectory(system, start, steps, users, seed, policy, until=until, **total))
 
 
 def spectrum(
@@ -132,6 +134,7 @@ def spectrum(
     symbolic: Annotated[
         bool, typer.Option("--symbolic", help="Keep parameters as symbols.")
     ] = False,
+    start: Start = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -144,7 +147,7 @@ def spectrum(
             "--symbolic: has no numbers to round or draw; drop --float and --plot"
         )
     system = output.load(model, changes)
-    output.emit(fluid.spectrum(system, policy, exact=not floating, symbolic=symbolic))
+    output.emit(fluid.spectrum(system, policy, exact=not floating, symbolic=symbolic, start=start))
 
 
 def attractor(
@@ -155,6 +158,7 @@ def attractor(
     ] = "1e-6",
     seed: FixedSeed = "0",
     time_limit: Annotated[str, option("SECONDS", "For the search.", "--time-limit")] = "120",
+    start: Start = None,
     changes: Set = None,
     as_json: Json = False,
     latex: Latex = False,
@@ -165,7 +169,13 @@ def attractor(
     system = output.load(model, changes)
     with progress("Ruling out regions") as bar:
         found = fluid.attractor(
-            system, policy, epsilon=epsilon, seed=seed, time_limit=time_limit, progress=bar
+            system,
+            policy,
+            epsilon=epsilon,
+            seed=seed,
+            time_limit=time_limit,
+            start=start,
+            progress=bar,
         )
     output.emit(found)
 

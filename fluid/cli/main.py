@@ -29,6 +29,7 @@ app.command()(limit_commands.check)
 app.command()(finite_commands.simulate)
 app.command()(finite_commands.exact)
 app.command()(finite_commands.gap)
+app.command()(finite_commands.refine)
 app.command()(finite_commands.kurtz)
 app.command()(finite_commands.users_needed)
 app.command(context_settings={"allow_extra_args": True})(file_commands.sweep)  # --vary a=1 b=2

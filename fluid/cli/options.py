@@ -28,13 +28,16 @@ Seed = Annotated[str | None, option("S", "Seed of the random draws.", "--seed")]
 FixedSeed = Annotated[str, option("S", "Seed of the random draws.", "--seed")]
 Users = Annotated[str, option("N", "Number of users.", "--users")]
 Slots = Annotated[str, option("T", "Slots to measure.", "--slots")]
-Start = Annotated[str, option("empty|full|FILE", "Where to start.", "--start")]
+Start = Annotated[
+    str | None, option("START", "empty, full or a file; for a process, x=0.3,y=0.", "--start")
+]
+Until = Annotated[str | None, option("T", "The time to run for.", "--until")]
+Steps = Annotated[str | None, option("T", "Slots to run for; 20 by default.", "--steps")]
 TimeLimit = Annotated[
     float | None, option("SECONDS", "When to give up on a proof.", "--time-limit")
 ]
 Set = Annotated[list[str] | None, option("NAME=VALUE", "Change a parameter of the model.", "--set")]
 Discount = Annotated[str | None, option("B", "Weigh slot t by B^t.", "--discount")]
 Horizon = Annotated[str | None, option("T", "Add up the cost of T slots.", "--horizon")]
-From = Annotated[str | None, option("empty|full|FILE", "Where a total begins.", "--start")]
 Out = Annotated[str | None, option("FILE.csv", "Write a row for each arm.", "--out")]
 SomeUsers = Annotated[str | None, option("N", "Number of users, unless the model says.", "--users")]

@@ -21,8 +21,8 @@ from fluid.model.linear import Array
 from fluid.model.moves import move_columns
 from fluid.model.numbers import parse
 
-ID_WORDS = ("arm", "armid", "id", "person", "personid", "user", "userid", "patient", "patientid")
-ID_WORDS += ("machine", "machineid", "name")
+_WHO = ("arm", "person", "user", "patient", "machine")
+ID_WORDS = ("id", "name", *_WHO, *(f"{who}id" for who in _WHO))
 MAX_ENTRIES = 500_000_000
 PART = 100_000
 Columns = Sequence[Sequence[Any]]

@@ -14,10 +14,12 @@ from fluid.files.trace_file import trace_law
 from fluid.model.arm import Arm
 from fluid.model.arrivals import LAWS
 from fluid.model.costs import ACTIONS, COST_KEYS
-from fluid.model.errors import InputError, shown, unknown, within
+from fluid.model.errors import InputError, choice, shown, unknown, within
+from fluid.model.generators import TIMES
 from fluid.model.limits import MAX_CLASSES, MAX_STATES, check_size
 from fluid.model.numbers import Number, whole
 from fluid.model.parameters import Parameters, held
+from fluid.model.process import Process
 from fluid.model.queue import Queue
 from fluid.model.rules import by_state, written_out
 from fluid.model.system import System, check_classes, with_source
@@ -27,7 +29,8 @@ BUNDLED = Path(__file__).with_name("bundled")
 QUEUE_KEYS = ("arrivals", "buffer", "service", "success", "drop_penalty", "weight", "a", "penalty")
 ARM_KEYS = (*ACTIONS, *COST_KEYS, "last", "labels")
 BUDGET_KEYS = ("alpha", "served", "users")
-TOP_KEYS = (*BUDGET_KEYS, "budget", "class", "cohort", "format", "parameters", "assume")
+TOP_KEYS = (*BUDGET_KEYS, "budget", "class", "cohort", "format", "parameters", "assume", "time")
+PROCESS_KEYS = ("start", "transition", "observe", "constant")
 TRACE_KEYS = ("column", "slot", "counts", "name")
 _FILE_NAME = re.compile(
     r".*\.(csv|tsv|txt|dat|np[yz]|mat|xls[xm]?|ods|json|pkl|pickle)", re.IGNORECASE
@@ -39,15 +42,15 @@ def models() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8") for path in sorted(BUNDLED.glob("*.toml"))}
 
 
-def load(model: str | os.PathLike[str], **parameters: Number) -> System:
-    """The system in a TOML or JSON file, or the bundled model of that name.
+def load(model: str | os.PathLike[str], **parameters: Number) -> Any:
+    """The `System` or `Process` in a TOML or JSON file, or the bundled model of that name.
 
     Keywords change the values of its `[parameters]`.
     """
     return load_with(model, parameters)
 
 
-def load_with(model: str | os.PathLike[str], changes: Mapping[str, Any]) -> System:
+def load_with(model: str | os.PathLike[str], changes: Mapping[str, Any]) -> Any:
     path = as_path("model", model)
     if not os.path.isfile(path) and path.name == str(model) and not path.suffix:
         if path.name.lower() not in models():
@@ -59,14 +62,19 @@ def load_with(model: str | os.PathLike[str], changes: Mapping[str, Any]) -> Syst
 
 def from_spec(
     document: Any, folder: Path, name: str, changes: Mapping[str, Any] | None = None
-) -> System:
-    """The system for the keys of a model file, whose paths start from `folder`."""
+) -> Any:
+    """The model for the keys of a model file, whose paths start from `folder`."""
     if isinstance(document, dict):
         for key, value in document.items():
             if key.lower() == "format":  # before the other keys, which a later format may add
                 check_format("model", value)
-    spec = keyed(document, TOP_KEYS)
+    spec = keyed(document, (*TOP_KEYS, *PROCESS_KEYS))
+    if spec.keys() & PROCESS_KEYS:
+        return _process(spec, name, _parameters(spec, changes))
+    time = choice("time", spec.get("time", "discrete"), TIMES)
     if "cohort" in spec:
+        if time != "discrete":
+            raise InputError("time: a cohort moves in slots; give its arms as [[class]] tables")
         return _cohort(spec, folder, name, _parameters(spec, changes))
     _require(spec, **{} if "served" in spec else {"alpha": "alpha = 0.5"})
     _require(spec, **{"class": "a [[class]] table"})
@@ -80,11 +88,25 @@ def from_spec(
         names = [v for k, v in entry.items() if k.lower() == "name"] if type(entry) is dict else []
         with within(f"class {shown(names[0])}" if names else f"class number {number}"):
             spec["class"].append(_with_files_read(entry, folder, parameters))
-            arms.append(_arm(spec["class"][-1], parameters))
+            arms.append(_arm(spec["class"][-1], parameters, time))
         check_classes(arm.states for arm in arms)
     counts = {key: parameters.number(key, spec.get(key)) for key in BUDGET_KEYS}
     system = System(arms, budget=spec.get("budget", "exactly"), name=name, **counts)
     return with_source(system, spec, {key: held(x) for key, x in parameters.values.items()})
+
+
+def _process(spec: dict[str, Any], name: str, parameters: Parameters) -> Process:
+    own = next(key for key in PROCESS_KEYS if key in spec)
+    for key in spec.keys() & {*BUDGET_KEYS, "budget", "class", "cohort"}:
+        raise InputError(
+            f"{key} and {own}: a model is arms under a budget or a population process; "
+            "keep one kind"
+        )
+    _require(spec, start="[start], with each variable's share", transition="a [[transition]]")
+    more = {key: spec[key] for key in ("observe", "time", "constant", "assume") if key in spec}
+    return Process(
+        spec["start"], spec["transition"], parameters=parameters.given, name=name, **more
+    )
 
 
 def _cohort(spec: dict[str, Any], folder: Path, name: str, parameters: Parameters) -> System:
@@ -144,11 +166,13 @@ def _with_files_read(entry: Any, folder: Path, parameters: Parameters) -> dict[s
     return spec
 
 
-def _arm(spec: dict[str, Any], parameters: Parameters) -> Arm:
+def _arm(spec: dict[str, Any], parameters: Parameters, time: Any) -> Arm:
     numbers = ("share", "buffer", "service", "success", "drop_penalty", "weight", "a")
     spec = spec | {key: parameters.number(key, spec[key]) for key in numbers if key in spec}
     if "arrivals" not in spec:
-        return Arm(**written_out(spec, parameters))
+        return Arm(**written_out(spec, parameters, time != "discrete"), time=time)
+    if time != "discrete":
+        raise InputError("arrivals: a queue moves in slots; in continuous time, give it by rules")
     spec["arrivals"] = {
         law: value if law == "trace" else parameters.numbers(f"arrivals.{law}", value)
         for law, value in spec["arrivals"].items()

@@ -85,7 +85,7 @@ def run(
             cut = min(_cut(held, channels), eligible[min(slot, len(ranks) - 1)])
         for k in range(arms):
             cell, action = _U(k * size + states[k]), _U(present[k] < cut)
-            left -= np.int64(action)
+            left -= int(present[k] < cut)
             paid[k] += weight * table[cell, action, 0]
             excess += table[cell, action, 1]
             draw, onward = uniform(own), 0

@@ -154,7 +154,8 @@ def simulate_cohort(
         if groups_differ(*halves):
             notes.append(APART.format(warm))
             warn(notes[-1])
-    (gap, low, high), (mean, square) = np.maximum([gap, low, high], 0).tolist(), sum(sums) / count
+    gap, low, high = np.maximum([gap, low, high], 0).tolist()
+    mean, square = np.sum(sums, axis=0) / count
     half = stdtrit(count - 1, 0.975) * np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))
     intervals, small = np.column_stack([mean - half, mean + half]), arms <= MAX_CLASSES
     rare = not runner.timed and bool((exits == 0).mean() > 0.5)

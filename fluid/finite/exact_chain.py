@@ -54,6 +54,7 @@ class ExactCost(Result):
     exact: bool
     discount: float | None = None
     horizon: int | None = None
+    time: str = "discrete"
 
 
 def exact(
@@ -64,11 +65,14 @@ def exact(
     discount: Number | None = None,
     horizon: Number | None = None,
     start: Start | None = None,
+    until: Number | None = None,
 ) -> ExactCost:
     """Solve the chain on counts. `policy` may also be `optimal`.
 
     With a `discount` or a `horizon` the cost is the total from `start`, by default `empty`.
     """
+    if until is not None:
+        raise InputError("until: is for a population process; for a total over slots, give horizon")
     name, criterion = policy_name(policy, ("optimal",)), Criterion.of(discount, horizon)
     system, users = sized(checked(system), users)
     crowd = population(system, users)
@@ -88,7 +92,9 @@ def exact(
         )
     bound = float(optimum(crowd.system).point.cost)
     least, most = _gap(chain, found, offset - bound, 8 * ROUNDING * max(abs(low), abs(bound)))
-    return _result(chain, name, Bracket(low, high, 0, found.iterations), bound, least, most)
+    return exact_cost(
+        crowd, chain.states, name, Bracket(low, high, 0, found.iterations), bound, least, most
+    )
 
 
 def _total(
@@ -102,13 +108,21 @@ def _total(
     least = relaxed_bound(classes, criterion, by_class(system, fractions(mass)))
     rounding = 8 * ROUNDING * abs(least.cost)
     gaps = max(0.0, found.low - least.cost - rounding), max(0.0, found.high - least.cost) + rounding
-    return replace(_result(chain, name, found, least.cost, *gaps), **criterion.fields)
+    return replace(
+        exact_cost(crowd, chain.states, name, found, least.cost, *gaps), **criterion.fields
+    )
 
 
-def _result(
-    chain: CountChain, name: str, found: Bracket, bound: float, least: float, most: float
+def exact_cost(
+    crowd: Population,
+    states: int,
+    name: str,
+    found: Bracket,
+    bound: float,
+    least: float,
+    most: float,
 ) -> ExactCost:
-    low, high, crowd = found.low, found.high, chain.crowd
+    low, high = found.low, found.high
     rough = most - least > GAP_ACCURACY * most
     return ExactCost(
         cost=(low + high) / 2,
@@ -121,9 +135,10 @@ def _result(
         users=crowd.users,
         sizes=crowd.sizes,
         served=crowd.served,
-        states=chain.states,
+        states=states,
         iterations=found.iterations,
         exact=False,
+        time=crowd.system.time,
     )
 
 

@@ -1,6 +1,7 @@
 """What a simulation returns."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Simulation(Result):
 
     With a `discount` or a `horizon`, costs are totals per user. `look_ahead` is that of lp-update.
     A cohort has each arm's cost in `arm_cost`, and `classes` and `sizes` only if it is small.
+    In continuous `time`, `slots` and `warm_up` are in its unit.
     """
 
     cost: float
@@ -43,9 +45,9 @@ class Simulation(Result):
     users: int
     sizes: tuple[int, ...]
     served: int
-    slots: int
+    slots: Any
     replications: int
-    warm_up: int
+    warm_up: Any
     seed: int
     exact: bool
     notes: tuple[str, ...]
@@ -54,6 +56,7 @@ class Simulation(Result):
     discount: float | None = None
     horizon: int | None = None
     look_ahead: int | None = None
+    time: str = "discrete"
     arm_cost: Array | None = field(default=None, repr=False, metadata=BY_ARM)
     arm_cost_ci: Array | None = field(default=None, repr=False, metadata=BY_ARM)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluid.control.look_ahead import Planner
+from fluid.control.optimum import Optimum
 from fluid.control.priority import Policy
 from fluid.finite import count_kernel, plan
 from fluid.model.errors import InputError
@@ -22,6 +23,12 @@ class Costly(NamedTuple):
 
     actions: Array
     idle: bool
+
+
+def costly_under(system: System, best: Optimum | None) -> Costly:
+    if best is None:
+        return Costly(np.zeros(allowed_cells(system).shape, dtype=bool), False)
+    return Costly(best.reduced != 0, system.budget == "at-most" and float(best.point.price) > 0)
 
 
 class Player(NamedTuple):

@@ -1,38 +1,35 @@
 """The cost of a policy with N users, and its gap to the relaxed bound."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from loky import cpu_count
 
 from fluid.control.choice import COHORT_POLICIES
 from fluid.control.look_ahead import Planner
-from fluid.control.optimum import Optimum, optimum, rest_point
+from fluid.control.optimum import Optimum, optimum
 from fluid.control.policy import STEERING, WITHOUT_MAP, PolicyLike, orders_for, policy_name, resolve
 from fluid.control.priority import Policy
 from fluid.files.start import NAMED, Start, start_counts
 from fluid.finite import players
-from fluid.finite.averages import Averages, Estimate
-from fluid.finite.estimates import chosen_seed, groups_differ
-from fluid.finite.outcome import ClassCost, Simulation
-from fluid.finite.replications import Crew, Run, replicate
+from fluid.finite.estimates import chosen_seed
+from fluid.finite.measuring import check_allowed, measured, outcome
+from fluid.finite.outcome import Simulation
+from fluid.finite.replications import Crew, Run
 from fluid.finite.steering import assumptions, pilot_warm_up
 from fluid.finite.totals import target, total_costs
-from fluid.finite.warm_up import WarmUp, warm_up
+from fluid.finite.warm_up import warm_up
 from fluid.model.cohort import Cohort, as_cohort
 from fluid.model.criterion import AVERAGE, Criterion
-from fluid.model.errors import InputError, warn
+from fluid.model.errors import InputError
 from fluid.model.limits import MAX_CLASSES
-from fluid.model.linear import Array, array_of
+from fluid.model.linear import array_of
 from fluid.model.numbers import Number, whole
 from fluid.model.result import Progress
 from fluid.model.system import (
     Population,
     System,
-    allowed_cells,
-    cells,
     checked,
-    own_costs,
     population,
     sized,
 )
@@ -42,10 +39,6 @@ FEWER_RUNS = dict.fromkeys(WITHOUT_MAP, 8) | {"lp-update": 4}  # these take long
 USUAL_SLOTS, PLANNED_SLOTS = 100_000, 2_400
 MAX_SLOTS = 10**12
 MANY_CLASSES = 20  # from which lone users are quicker to move one by one
-RARE_STATES = (
-    "States that the runs seldom or never entered add to the long-run cost. The intervals are "
-    "widened by what balance says of them; use more slots."
-)
 
 
 def simulate(
@@ -60,6 +53,7 @@ def simulate(
     discount: Number | None = None,
     horizon: Number | None = None,
     look_ahead: Number | None = None,
+    until: Number | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Measure `slots` slots, split among independent replications that each warm up first.
@@ -67,8 +61,11 @@ def simulate(
     Without a `start`, half of them start empty and half full, so that a warm-up that is too short
     widens the interval instead of shifting it. With a `discount` or a `horizon`, the cost is the
     total from `start`, which is then `empty` by default. `slots` is 100,000 by default, and less
-    for lp-update and large cohorts. `threads` defaults to all cores.
+    for lp-update and large cohorts. `threads` defaults to all cores. `until` gives the length of
+    each run, in place of `slots`.
     """
+    if until is not None:
+        slots = whole("until", until, 1) * FEWER_RUNS.get(policy_name(policy), REPLICATIONS)
     name, criterion = policy_name(policy), Criterion.of(discount, horizon)
     system, count = sized(system if isinstance(system, Cohort) else checked(system), users)
     length = None if slots is None else whole("slots", slots, 4, MAX_SLOTS)
@@ -121,11 +118,7 @@ def _player(
     best: Optimum | None,
     planner: Planner | None,
 ) -> players.Player:
-    costly = players.Costly(np.zeros(allowed_cells(system).shape, dtype=bool), False)
-    if best is not None:
-        costly = players.Costly(
-            best.reduced != 0, system.budget == "at-most" and float(best.point.price) > 0
-        )
+    costly = players.costly_under(system, best)
     if planner is not None:
         return players.by_planning(system, planner, costly)
     if name in players.STEERED:
@@ -133,37 +126,6 @@ def _player(
     if name == "fair":
         return players.fairly(system, crowd, orders[0], costly)
     return players.by_order(system, crowd, orders, costly)
-
-
-def _result(
-    system: System,
-    crowd: Population,
-    bound: float,
-    gap: Estimate,
-    rare: bool,
-    classes: list[Any],
-    **more: Any,
-) -> Simulation:
-    return Simulation(
-        cost=bound + gap.value,
-        cost_ci=gap.plus(bound).interval,
-        bound=bound,
-        gap=gap.high if rare else gap.value,
-        gap_ci=gap.interval,
-        gap_is_upper_bound=rare,
-        classes=tuple(
-            ClassCost(name, size, found.value, found.interval)
-            if size
-            else ClassCost(name, 0, None, None)
-            for name, size, found in zip(system.names, crowd.sizes, classes)
-        ),
-        users=crowd.users,
-        sizes=crowd.sizes,
-        served=crowd.served,
-        exact=False,
-        system=system,
-        **more,
-    )
 
 
 def _total(
@@ -184,9 +146,9 @@ def _total(
     planner = Planner(crowd, criterion, aim.best, ahead) if name == "lp-update" else None
     player = _player(system, crowd, name, orders, aim.best, planner)
     found = total_costs(player, crowd, criterion, counts, aim, slots, crew)
-    _check_allowed(system, found.taken)
+    check_allowed(system, found.taken)
     note = f"The policy {name} follows the long-run optimum, whatever the discount or the horizon."
-    return _result(
+    return outcome(
         system,
         crowd,
         aim.bound,
@@ -245,64 +207,11 @@ def _long_run(
         Run(starts[r % len(starts)], warming.slots + r // 2, each + (r < slots % count))
         for r in range(count)
     ]
-    totals, exits = replicate(player, runs, crew)
-    _check_allowed(system, totals)
-    averages = Averages(crowd, order, totals, np.array([r.slots for r in runs]), warming.memory)
-    notes += _doubts(averages, crowd, order, warming, two_starts=start is None)
-    gap, rare = averages.gap(exits)
-    classes = [size and averages.class_cost(k) for k, size in enumerate(crowd.sizes)]
-    notes += [RARE_STATES] * averages.has_rare_states
+    found = measured(system, crowd, player, order, runs, warming, crew, two_starts=start is None)
     if name == "fair":
         notes.append(
             f"The users' averages settle slowly: the interval is for slots {warming.slots:,} to "
             f"{warming.slots + runs[0].slots:,} of a run."
         )
-    return _result(
-        system,
-        crowd,
-        float(best.point.cost),
-        gap,
-        rare,
-        classes,
-        exits=int(exits.sum()),
-        policy=name,
-        slots=slots,
-        replications=len(runs),
-        warm_up=warming.slots,
-        seed=crew.seed,
-        notes=tuple(notes),
-        look_ahead=planner and planner.slots,
-    )
-
-
-def _check_allowed(system: System, totals: Array) -> None:
-    for action, cell in np.argwhere(totals.any(axis=0) & ~allowed_cells(system)):
-        raise InputError(
-            f"policy: it had to {('rest', 'serve')[action]} {cells(system)[cell]}, which is "
-            "forbidden, so its cost is infinite; "
-            + ('set budget = "at-most"' if action else "raise alpha, or use a finite cost")
-        )
-
-
-def _doubts(
-    averages: Averages, crowd: Population, policy: Policy, warming: WarmUp, two_starts: bool
-) -> list[str]:
-    """Signs that the runs are not the long run. Each widens the intervals, and gives a warning."""
-    notes, groups = [], (averages.shares[::2], averages.shares[1::2])
-    if not warming.enough:
-        averages.rivals.append(rest_point(crowd.system, policy).flow.astype(float))
-        notes.append(
-            f"The warm-up stopped at its cap of {warming.slots:,} slots, before the runs had "
-            "settled. The intervals are widened to take in the fixed point; use more slots."
-        )
-    signs = (averages.excess, lambda flow: np.tensordot(flow, own_costs(crowd.system)[0]))
-    if two_starts and len(groups[1]) >= 4 and any(groups_differ(*map(s, groups)) for s in signs):
-        notes.append(
-            "Runs from the empty and the full start disagree, so the interval is not that of one "
-            "long-run cost; use more slots, or choose a start."
-        )
-    if notes and two_starts:
-        averages.rivals += [group.mean(axis=0) for group in groups]
-    for note in notes:
-        warn(note)
-    return notes
+    ahead = planner.slots if planner else None
+    return replace(found, policy=name, notes=(*notes, *found.notes), look_ahead=ahead)

@@ -40,7 +40,7 @@ def _falls_in_step(rest: Array, serve: Array, chance: Array, law: Array) -> bool
         sparse.kron(sparse.csr_array(moves > 0), sparse.csr_array(moves * odds[:, None] > 0)) * 1.0
         for moves, odds in ((rest, 1 - chance), (serve, chance))
     )
-    reached = np.eye(size).ravel()
+    reached: Array = np.eye(size).ravel()
     while ((more := 1.0 * (reached + graph @ reached > 0)) != reached).any():
         reached = more
     return bool(reached.reshape(size, size)[:, law > 0].all())
@@ -78,7 +78,7 @@ def pilot_warm_up(
     """Pilot runs go on in ever longer stretches, until the cost above the bound stops falling."""
     seeds, never = streams(seed, len(starts), 14), threading.Event()
     states = [player.begin(start, stream) for start, stream in zip(starts, seeds)]
-    cap = max(most, min(MAX_SETTLING, int(2e9 / player.work)) if player.shared else 1_000)
+    cap = max(most, min(MAX_SETTLING, int(2e9 / player.work)) if player.shared else 1_300)
     stretch = min(max(50 if player.shared else 20, math.ceil(4 * memory)), cap // 4)
     elapsed, before, falls = 0, math.inf, True
     while elapsed + stretch <= cap:

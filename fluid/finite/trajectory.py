@@ -43,7 +43,7 @@ class Trajectory(Result):
 
     `std` is the Gaussian correction's standard deviation of `sample` around `fluid`. `distance`
     is the Euclidean one from `fluid` to `z_star`, and `rate` the spectral radius of Q there.
-    `cost` is the total of a planned path.
+    `cost` is the total of a planned path. In continuous time the paths are at the `times`.
     """
 
     steps: int
@@ -67,24 +67,31 @@ class Trajectory(Result):
     cost: float | None = None
     discount: float | None = None
     horizon: int | None = None
+    times: Array | None = field(default=None, repr=False)
 
 
 def trajectory(
     system: System,
-    start: Start = "empty",
-    steps: Number = 20,
+    start: Start | None = None,
+    steps: Number | None = None,
     users: Number | None = None,
     seed: Number | None = None,
     policy: PolicyLike = "whittle",
     *,
     discount: Number | None = None,
     horizon: Number | None = None,
+    until: Number | None = None,
 ) -> Trajectory:
     """Iterate F from `start`: `empty`, `full`, a file, masses for each class or users' states.
 
     With a `discount` or a `horizon`, `fluid` is the path that the relaxed problem plans, and only
-    the sample follows the policy. A horizon is also the number of steps.
+    the sample follows the policy. A horizon is also the number of steps. By default there
+    are 20 from `empty`, and `until` means the same as `steps`.
     """
+    start, steps = (
+        "empty" if start is None else start,
+        next(x for x in (until, steps, 20) if x is not None),
+    )
     criterion = Criterion.of(discount, horizon)
     if users is not None:
         system, users = sized(checked(system), users)
@@ -117,7 +124,7 @@ def trajectory(
         rate = radius(system, order, point.place).value
     return Trajectory(
         steps=steps,
-        start=_start_name(start),
+        start=start_name(start),
         policy=order.name,
         users=crowd.users if crowd else None,
         sizes=crowd.sizes if crowd else None,
@@ -125,9 +132,9 @@ def trajectory(
         seed=seed,
         rate=rate,
         exact=False,
-        notes=(*notes, *shortfall(system, order, point), *_forbidden(system, order, path)),
-        std=_nested(system, std),
-        **_paths(system, path, sample, z_star),
+        notes=(*notes, *shortfall(system, order, point), *forbidden(system, order, path)),
+        std=nested(system, std),
+        **path_fields(system, path, sample, z_star),
     )
 
 
@@ -158,7 +165,7 @@ def _planned(
     z_star = optimum(system).point.mass.astype(float)
     return Trajectory(
         steps=steps,
-        start=_start_name(start),
+        start=start_name(start),
         policy=policy_name(policy),
         users=crowd and crowd.users,
         sizes=crowd and crowd.sizes,
@@ -168,20 +175,20 @@ def _planned(
         exact=False,
         notes=(),
         std=None,
-        **_paths(system, path, sample, z_star),
+        **path_fields(system, path, sample, z_star),
         cost=cost,
         **criterion.fields,
     )
 
 
-def _start_name(start: Any) -> str:
+def start_name(start: Any) -> str:
     return start.lower() if isinstance(start, str) and start.lower() in NAMED else "given"
 
 
-def _paths(system: System, path: Array, sample: Array | None, z_star: Array) -> dict[str, Any]:
+def path_fields(system: System, path: Array, sample: Array | None, z_star: Array) -> dict[str, Any]:
     return {
-        "fluid": _nested(system, path),
-        "sample": _nested(system, sample),
+        "fluid": nested(system, path),
+        "sample": nested(system, sample),
         "z_star": by_class(system, z_star),
         "distance": np.linalg.norm(path - z_star, axis=1),
         "sample_distance": None if sample is None else np.linalg.norm(sample - z_star, axis=1),
@@ -190,13 +197,14 @@ def _paths(system: System, path: Array, sample: Array | None, z_star: Array) -> 
     }
 
 
-def _forbidden(system: System, policy: Policy, path: Array) -> list[str]:
+def forbidden(system: System, policy: Policy, path: Array, times: Any = None) -> list[str]:
     if allowed_cells(system).all():
         return []
     served = served_mass(system, policy, path)
     taken = (np.stack([path - served, served], axis=1) > 1e-12) & ~allowed_cells(system)
     return [
-        f"At slot {t} the budget would {('rest', 'serve')[action]} {cells(system)[cell]}, which is "
+        f"At {f'slot {t}' if times is None else f'the time {times[t]:.3g}'} the budget "
+        f"would {('rest', 'serve')[action]} {cells(system)[cell]}, which is "
         "forbidden. Those users take the other action."
         for t, action, cell in np.argwhere(taken)[:1]
     ]
@@ -217,7 +225,7 @@ def _band(
     return np.sqrt(variances / users), notes
 
 
-def _nested(system: System, path: Array | None) -> Path | None:
+def nested(system: System, path: Array | None) -> Path | None:
     if path is None:
         return None
     path.setflags(write=False)

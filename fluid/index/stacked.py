@@ -179,8 +179,8 @@ def stacked_index(people: Cohort, discount: Fraction) -> Array:
     for k in np.flatnonzero((status != DONE) & (status != SERVED_AGAIN)).tolist():
         if (key := people.moves[k].tobytes() + people.costs[k].tobytes()) not in slow:
             try:
-                found = find_index(people.arm(k), discount, "auto").values
-                slow[key] = np.nan if isinstance(found, Witness) else np.array(found, dtype=float)
+                sure = find_index(people.arm(k), discount, "auto").values
+                slow[key] = np.nan if isinstance(sure, Witness) else np.array(sure, dtype=float)
             except InputError:
                 slow[key] = np.nan
         values[k] = slow[key]

@@ -21,7 +21,7 @@ from fluid.limit.contraction import (
 )
 from fluid.limit.linearisation import shortfall
 from fluid.limit.orbits import Orbit, confirmed, limit_orbits, spread_starts
-from fluid.limit.spectrum import check_dimension
+from fluid.limit.spectrum import check_dimension, refuse_start
 from fluid.limit.theorem import by_theorem, steps_by_theorem
 from fluid.model.linear import Array
 from fluid.model.numbers import Number, positive, proportion, whole
@@ -49,14 +49,15 @@ class Attractor(Result):
     """`verdict` is `global` (with a `certificate`), `cycle`, `several` or `unknown`.
 
     If the search stalled, `remaining` has the partly served cell of each region that it could not
-    rule out, or None for the region in which the budget is not used up.
+    rule out, or None for the region in which the budget is not used up. In continuous time,
+    `time_to_epsilon` stands for `steps_to_epsilon`.
     """
 
     verdict: str
     certificate: Certificate | None
     epsilon: float
     steps_to_epsilon: int | None
-    period: int | None
+    period: float | None
     cycle_cost: float | None
     attractors: tuple[Orbit, ...]
     evidence: Evidence | None
@@ -69,6 +70,8 @@ class Attractor(Result):
     system: System = field(repr=False, metadata=NOT_IN_JSON)
     order: Any = field(repr=False, metadata=NOT_IN_JSON)
     remaining: tuple[Cell | None, ...] | None = None
+    time_to_epsilon: float | None = None
+    fates: tuple[Any, ...] = field(default=(), repr=False, metadata=NOT_IN_JSON)
 
 
 def attractor(
@@ -78,12 +81,14 @@ def attractor(
     epsilon: Number = 1e-6,
     seed: Number = 0,
     time_limit: Number = TIME_LIMIT,
+    start: Any = None,
     progress: Progress | None = None,
 ) -> Attractor:
     """Look for a certificate of global attraction, and failing that for cycles or rivals to z*.
 
     `time_limit` bounds the search for a certificate, in seconds.
     """
+    refuse_start(start)
     order = resolve(system, policy)
     radius, seed = float(proportion("epsilon", epsilon)), whole("seed", seed, 0)
     seconds = float(positive("time_limit", time_limit))

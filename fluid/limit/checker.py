@@ -71,6 +71,12 @@ def check(
             raise InputError("holds no certificate; save attractor --json when it says global")
         check_format("certificate", record["format"])
         try:
+            if (
+                system
+                and system.time == "continuous"
+                and (record["steps"] != 1 or record.get("trap"))
+            ):
+                return Check(False, "In continuous time, only a contraction in one step counts.", 0)
             if expected is None or record["dynamics"] == expected:
                 return _verdict(record)
             if record["dynamics"] | {"order": expected["order"]} != expected:

@@ -1,6 +1,7 @@
 """Eigenvalues with certain positions: exact, enclosed, or floating-point with an error bound."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -22,7 +23,8 @@ class Eigenvalue(Result):
     """The eigenvalue lies within `error` of re + im·i, and `exact` holds it if it is rational.
 
     `polynomial` is its exact irreducible factor. `position` is `inside`, `on` or `outside` the
-    unit circle, or `unknown`. Only an exact model has `polynomial` and `jordan_blocks`.
+    unit circle, or in continuous time the left half-plane, or else `unknown`. Only an exact model
+    has `polynomial` and `jordan_blocks`.
     """
 
     re: float
@@ -60,22 +62,29 @@ def polynomial_text(factor: Factor) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-def roots_of(factor: Factor, multiplicity: int, blocks: tuple[int, ...] | None) -> list[Eigenvalue]:
-    """The roots of an irreducible factor, each placed for certain against the unit circle."""
+def by_real_part(value: Eigenvalue) -> tuple[float, float]:
+    return -value.re, -value.im
+
+
+def roots_of(
+    factor: Factor, multiplicity: int, blocks: tuple[int, ...] | None, continuous: bool = False
+) -> list[Eigenvalue]:
+    """The roots of an irreducible factor, each placed for certain against the edge of stability."""
     text = polynomial_text(factor)
     if len(factor) == 2:
         root = Fraction(-factor[0], factor[1])
-        position = "inside" if abs(root) < 1 else "on" if abs(root) == 1 else "outside"
+        beyond = root if continuous else abs(root) - 1
+        position = "inside" if beyond < 0 else "outside" if beyond else "on"
         return [Eigenvalue(float(root), 0.0, multiplicity, root, blocks, text, 0.0, position)]
     precision = 64
     while True:
         with ball_precision(precision):
             balls = [ball for ball, _ in fmpz_poly(list(factor)).complex_roots()]
-            positions = [_position(ball, balls, factor) for ball in balls]
+            positions = [_position(ball, balls, factor, continuous) for ball in balls]
             if "unknown" not in positions:
                 return [
                     Eigenvalue(
-                        float(ball.real),
+                        0.0 if continuous and position == "on" else float(ball.real),
                         float(ball.imag),
                         multiplicity,
                         None,
@@ -89,15 +98,16 @@ def roots_of(factor: Factor, multiplicity: int, blocks: tuple[int, ...] | None) 
         precision *= 2
 
 
-def _position(ball: acb, balls: list[acb], factor: Factor) -> str:
-    size = abs(ball)
-    if size < 1 or size > 1:
-        return "inside" if size < 1 else "outside"
-    # Only a palindromic factor has roots on the circle, and its roots come in pairs z, 1/z̄.
-    # The balls isolate the roots, so a mirror image that meets only its own ball is the root.
-    mirror = 1 / ball.conjugate()
+def _position(ball: acb, balls: list[acb], factor: Factor, continuous: bool) -> str:
+    beyond = ball.real if continuous else abs(ball) - 1
+    if beyond < 0 or beyond > 0:
+        return "inside" if beyond < 0 else "outside"
+    # Only a palindromic factor has roots on the circle, in pairs z and 1/z̄, and only an even one
+    # on the axis. The balls isolate the roots, so a mirror image that meets only its own is one.
+    mirror = -ball.conjugate() if continuous else 1 / ball.conjugate()
     alone = [other is ball for other in balls if other.overlaps(mirror)] == [True]
-    return "on" if factor == factor[::-1] and alone else "unknown"
+    symmetric = not any(factor[1::2]) if continuous else factor == factor[::-1]
+    return "on" if symmetric and alone else "unknown"
 
 
 def exact_radius(values: list[Eigenvalue]) -> Radius:
@@ -109,25 +119,54 @@ def exact_radius(values: list[Eigenvalue]) -> Radius:
     )
 
 
-def floating(block: Array) -> tuple[list[Eigenvalue], Radius]:
-    """LAPACK's eigenvalues, with bounds for a perturbation of a few roundings in each entry.
+def _discs(block: Array, noise: float) -> tuple[Array, Array]:
+    """LAPACK's eigenvalues, with bounds for a perturbation of size `noise`.
 
     The true eigenvalues lie in discs of radius n·κ·‖E‖ (κ the condition number of each), and in
     those of Henrici's theorem, which stay finite at a defective eigenvalue. Overlapping discs
     share their eigenvalues, so each error reaches across its cluster.
     """
-    size = len(block)
-    if not size:
-        return [], Radius(0.0, 0.0, 0.0, True)
-    noise = 8 * math.sqrt(size) * ROUNDING * max(1.0, float(np.linalg.norm(block)))
-    values, left, right = linalg.eig(block, left=True)
+    size, (values, left, right) = len(block), linalg.eig(block, left=True)
     alignment = np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-200)
     departure = max(float(np.linalg.norm(block)), noise)
     henrici = max(size * noise, departure * (size * noise / departure) ** (1 / size))
-    ceiling = _power_bound(block, noise)
-    errors = np.minimum(
-        _reach(values, size * noise / alignment), _reach(values, np.full(size, henrici))
-    )
+    radii = size * noise / alignment, np.full(size, henrici)
+    return values, np.minimum(*(_reach(values, each) for each in radii))
+
+
+def half_plane(block: Array, doubt: float = 0.0) -> tuple[list[Eigenvalue], bool | None]:
+    """The eigenvalues, and whether all real parts are negative. The entries may err by `doubt`.
+
+    Where the discs are too wide to tell, Lyapunov's equation may: if JP + PJᵀ is negative
+    definite, J has as many stable eigenvalues as P has positive ones.
+    """
+    if not len(block):
+        return [], True
+    noise = doubt + 8 * math.sqrt(len(block)) * ROUNDING * float(np.linalg.norm(block)) + 1e-300
+    values, errors = _discs(block, noise)
+    sides = np.sign(values.real) * (np.abs(values.real) > errors)
+    if not sides.all():
+        with warnings.catch_warnings(action="ignore"):
+            weight = linalg.solve_continuous_lyapunov(block, -np.eye(len(block)))
+            weight = np.nan_to_num(weight + weight.T) / 2
+            miss = np.linalg.norm(block @ weight + weight @ block.T + np.eye(len(block)))
+            sure = miss + 2 * noise * np.linalg.norm(weight) < 0.5
+        if sure and (np.linalg.eigvalsh(weight) > 0).sum() == (values.real < 0).sum():
+            sides = np.sign(values.real)
+    names = {-1: "inside", 0: "unknown", 1: "outside"}
+    found = [
+        Eigenvalue(value.real, value.imag, 1, None, None, None, error, names[side])
+        for value, error, side in zip(values.tolist(), errors.tolist(), sides.tolist())
+    ]
+    return found, False if sides.max() > 0 else bool(sides.all()) or None
+
+
+def floating(block: Array, doubt: float = 0.0) -> tuple[list[Eigenvalue], Radius]:
+    """The eigenvalues, placed against the unit circle. The entries may err by `doubt`."""
+    if not len(block):
+        return [], Radius(0.0, 0.0, 0.0, True)
+    noise = doubt + 8 * math.sqrt(len(block)) * ROUNDING * max(1.0, float(np.linalg.norm(block)))
+    (values, errors), ceiling = _discs(block, noise), _power_bound(block, noise)
     errors = np.minimum(errors, np.abs(values) + ceiling)
     found = []
     for value, error in zip(values.tolist(), errors.tolist()):

@@ -37,9 +37,10 @@ class Orbit(Result):
 
     `multiplier` is the spectral radius of the product of the Q's along it. `stability` is
     `stable`, `neutral`, `unstable`, or `unknown` on a region's edge or within rounding of 1.
+    In continuous time a fixed point has the period 0, and a cycle's points are evenly spaced.
     """
 
-    period: int
+    period: float
     cost: float
     cost_exact: Fraction | None = field(repr=False)
     multiplier: float

@@ -8,14 +8,24 @@ from typing import Any
 from fluid.control.optimum import rest_point
 from fluid.control.policy import PolicyLike, resolve
 from fluid.control.priority import Policy
-from fluid.limit.eigenvalues import Eigenvalue, Radius, exact_radius, floating, roots_of
+from fluid.limit.eigenvalues import (
+    Eigenvalue,
+    Radius,
+    by_real_part,
+    exact_radius,
+    floating,
+    half_plane,
+    roots_of,
+)
 from fluid.limit.jordan import Factor, factors, jordan_blocks
 from fluid.limit.linearisation import Piece, last_states, papers_states, piece, shortfall
+from fluid.model.accuracy import ROUNDING
+from fluid.model.errors import InputError
 from fluid.model.limits import check_size
-from fluid.model.linear import Array, fractions
+from fluid.model.linear import Array, fractions, identity, is_exact, scalar
 from fluid.model.queue import has_closed_forms
 from fluid.model.result import NOT_IN_JSON, Interval, Result
-from fluid.model.system import Cell, System, cells, spans
+from fluid.model.system import Cell, System, cells, spans, ticks
 
 MAX_DIMENSION = 5_000
 
@@ -36,6 +46,9 @@ class Spectrum(Result):
 
     `stable` says whether all eigenvalues of Q are inside the unit circle, and is None where
     floating point cannot tell. At a singular fixed point `other` is the neighbouring region's.
+
+    In continuous `time`, dz̃/dt = Q z̃ + C. It is stable if `abscissa`, the largest real part of an
+    eigenvalue, is negative.
     """
 
     eigenvalues: tuple[Eigenvalue, ...]
@@ -56,15 +69,23 @@ class Spectrum(Result):
     blocks: tuple[Block, ...] = field(repr=False)
     other: "Spectrum | None" = field(repr=False)
     system: System = field(repr=False, metadata=NOT_IN_JSON)
+    time: str = "discrete"
+    abscissa: float | None = None
 
 
 def spectrum(
-    system: System, policy: PolicyLike = "whittle", *, exact: bool = True, symbolic: bool = False
+    system: System,
+    policy: PolicyLike = "whittle",
+    *,
+    exact: bool = True,
+    symbolic: bool = False,
+    start: Any = None,
 ) -> Any:
     """Linearise the fluid map at its fixed point. `exact=False` asks for LAPACK's eigenvalues.
 
     With `symbolic`, the model's parameters stay symbols, and the result is a `SymbolicSpectrum`.
     """
+    refuse_start(start)
     order = resolve(system, policy)
     if symbolic:
         from fluid.limit.in_symbols import in_symbols  # loads SymPy
@@ -79,6 +100,11 @@ def spectrum(
         other = _of_region(system, order, point.place + 1, left_out, exact, True, None)
     found = _of_region(system, order, point.place, left_out, exact, point.singular, other)
     return replace(found, notes=(*found.notes, *shortfall(system, order, point)))
+
+
+def refuse_start(start: Any) -> None:
+    if start is not None:
+        raise InputError("start: is for a population process; the arms' fixed point needs none")
 
 
 def check_dimension(system: System) -> None:
@@ -117,15 +143,22 @@ def _of_region(
     other: Spectrum | None,
 ) -> Spectrum:
     part = piece(system, policy, place, left_out, exact)
-    notes = []
+    notes, continuous = [], system.time == "continuous"
+    part = _per_time(part, scalar(ticks(system), exact)) if continuous else part
     if exact:
         found = [factors(block) for block in part.blocks]
         total: Counter[Factor] = sum(map(Counter, found), Counter())
         sizes = jordan_blocks(part, found)
-        values = [root for f, count in total.items() for root in roots_of(f, count, sizes[f])]
+        values = [root for f, n in total.items() for root in roots_of(f, n, sizes[f], continuous)]
         extent = exact_radius(values)
         if policy.name == "whittle":
             notes = _against_the_paper(system, part, found)
+    elif continuous:
+        doubt = 8 * ROUNDING * float(ticks(system)) * len(part.C)
+        values = [e for block in part.blocks for e in half_plane(block, doubt)[0]]
+        places = {e.position for e in values}
+        stable = False if "outside" in places else None if "unknown" in places else True
+        extent = exact_radius(values)._replace(stable=stable)
     else:
         values, extent = _floating(part)
     if singular:
@@ -136,9 +169,10 @@ def _of_region(
         )
     Q, named = part.matrix(), cells(system)
     order = policy.order
+    values.sort(key=by_real_part if continuous else lambda e: (-abs(e), -e.re, -e.im))
     return Spectrum(
-        eigenvalues=tuple(sorted(values, key=lambda e: (-abs(e), -e.re, -e.im))),
-        spectral_radius=extent.value,
+        eigenvalues=tuple(values),
+        spectral_radius=max(map(abs, values), default=0.0) if continuous else extent.value,
         spectral_radius_bounds=(extent.low, extent.high),
         stable=extent.stable,
         singular=singular,
@@ -158,7 +192,15 @@ def _of_region(
         ),
         other=other,
         system=system,
+        time=system.time,
+        abscissa=values[0].re if continuous and values else None,
     )
+
+
+def _per_time(part: Piece, rate: Any) -> Piece:
+    """The piece of dz/dt = Λ·(F(z) − z)."""
+    blocks = [(block - identity(len(block), is_exact(block))) * rate for block in part.blocks]
+    return replace(part, blocks=blocks, push=part.push * rate, C=part.C * rate)
 
 
 def _against_the_paper(system: System, part: Piece, found: list[dict[Factor, int]]) -> list[str]:

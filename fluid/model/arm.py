@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,8 @@ from fluid.model.arrays import (
     transition_matrix,
 )
 from fluid.model.costs import ACTIONS, COST_KEYS, action_costs, cost_key
-from fluid.model.errors import InputError, shown
+from fluid.model.errors import InputError, choice, shown
+from fluid.model.generators import TIMES, generator, slotted, tick_rate, unslotted
 from fluid.model.labels import (
     CONTROL,
     Labelled,
@@ -68,8 +69,12 @@ class Arm:
     one of `active_cost` and `active_reward`. A reward is a negative cost, and an infinite cost
     forbids the action. Tables with labels are aligned by them, in the order of the `passive` rows.
     Integers, `Fraction`s and strings such as "1/3" are exact; floats make the arm floating-point.
+
+    With `time="continuous"` the matrices are generators G, and costs are per unit of time. The
+    attributes `passive` and `active` are then I + G/`rate`.
     """
 
+    _rate: Fraction | None = None
     _labels: Labels | None = None
 
     def __init__(
@@ -87,17 +92,20 @@ class Arm:
         share: Number | None = None,
         last: Number | None = None,
         labels: Sequence[Any] | None = None,
+        time: Literal["discrete", "continuous"] = "discrete",
     ) -> None:
         self._label(name, share)
+        slots = choice("time", time, TIMES) == "discrete"
         keys: dict[str, Any] = {"passive": passive, "active": active, "last": last}
         keys |= {"cost": cost, "passive_cost": passive_cost, "active_cost": active_cost}
         keys |= {"reward": reward, "passive_reward": passive_reward, "active_reward": active_reward}
-        keys = written_out(keys, NO_PARAMETERS)
+        keys = written_out(keys, NO_PARAMETERS, not slots)
         names = _state_labels(keys, labels)
-        rest, serve = (
-            transition_matrix(a, aligned_matrix(a, labelled(keys[a]), names), names)
-            for a in ACTIONS
-        )
+        read = transition_matrix if slots else generator
+        rest, serve = (read(a, aligned_matrix(a, labelled(keys[a]), names), names) for a in ACTIONS)
+        if not slots:
+            self._rate = ticks = tick_rate(rest, serve)
+            rest, serve = slotted(rest, ticks), slotted(serve, ticks)
         if len(rest) != len(serve):
             raise InputError(
                 f"active: has {len(serve)} states and passive has {len(rest)}; make them equal"
@@ -109,7 +117,7 @@ class Arm:
             )
         self._labels = None if names is None or names == as_labels(range(len(rest))) else names
         found = [
-            action_costs(key := cost_key(action, keys), keys[key], action, matrix, names)
+            action_costs(key := cost_key(action, keys), keys[key], action, matrix, names, slots)
             for action, matrix in enumerate((rest, serve))
         ]
         self._given = Tables(rest, serve, found[0][0], found[1][0])
@@ -166,6 +174,11 @@ class Arm:
     @property
     def active_cost(self) -> Array:
         return self._shown_costs[1]
+
+    @property
+    def rate(self) -> Fraction | None:
+        """In continuous time, the slots of `passive` and `active` in a unit of time."""
+        return self._rate
 
     @property
     def labels(self) -> Labels | None:
@@ -232,7 +245,9 @@ class Arm:
         return np.ones((2, self.states), dtype=bool)
 
     def _spec(self) -> dict[str, Any]:
-        given = [fractions(table) if is_exact(table) else table for table in self._given]
+        held = list(self._given)
+        held[:2] = (unslotted(moves, self._rate) if self._rate else moves for moves in held[:2])
+        given = [fractions(table) if is_exact(table) else table for table in held]
         given[2:] = (np.where(ok, costs, np.inf) for ok, costs in zip(self._allowed, given[2:]))
         spec = {key: table.tolist() for key, table in zip(Tables._fields, given)}
         return spec | ({"labels": list(self._labels)} if self._labels else {})
@@ -267,6 +282,18 @@ def _state_labels(keys: dict[str, Any], given: Sequence[Any] | None) -> Labels |
                 "does not name them; label passive too"
             )
     return first
+
+
+def at_rate(arm: Arm, ticks: Fraction) -> Arm:
+    """The same arm in continuous time, with more slots to a unit of time."""
+    if arm.rate is None or arm.rate == ticks:
+        return arm
+    other = Arm.__new__(Arm)
+    kept = ("_name", "_share", "_states", "_labels", "_allowed")
+    vars(other).update({key: getattr(arm, key) for key in kept}, _rate=ticks)
+    rest, serve = (slotted(unslotted(moves, arm.rate), ticks) for moves in arm._given[:2])
+    other._given = arm._given._replace(passive=rest, active=serve)
+    return other
 
 
 def state_label(arm: Arm, state: int) -> str:

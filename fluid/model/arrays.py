@@ -79,8 +79,7 @@ def distribution(field: str, values: Array) -> Array:
     return values / total
 
 
-def transition_matrix(field: str, values: Any, labels: Sequence[str] | None = None) -> Array:
-    """A square matrix whose rows are distributions, after the rescaling of rounded rows."""
+def square_matrix(field: str, values: Any) -> Array:
     size = _length(field, values, "a square matrix")
     check_states(size)
     if size == 0:
@@ -91,14 +90,20 @@ def transition_matrix(field: str, values: Any, labels: Sequence[str] | None = No
             raise InputError(f"{field}: has shape {values.shape}; give a square matrix")
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind == "f" or (kind in ("i", "u") and size > EXACT_STATES):
-        return _rescaled(field, np.array(values, dtype=float, order="C"), labels)
+        return np.array(values, dtype=float, order="C")
     rows = [vector(f"{field}[{i}]", row, size, probability=True) for i, row in enumerate(values)]
     exact = all(map(is_exact, rows))
-    return _rescaled(field, np.array(rows, dtype=object if exact else float), labels)
+    return np.array(rows, dtype=object if exact else float)
 
 
-def _rescaled(field: str, matrix: Array, labels: Sequence[str] | None) -> Array:
-    exact = is_exact(matrix)
+def transition_matrix(field: str, values: Any, labels: Sequence[str] | None = None) -> Array:
+    """A square matrix whose rows are distributions, after the rescaling of rounded rows."""
+    matrix = square_matrix(field, values)
+    exact, staying = is_exact(matrix), matrix.diagonal().astype(float)
+    if staying.min() < -REMAINDER and _sums_to_nought(_finite(field, matrix.astype(float))):
+        raise InputError(
+            f'{field}: its rows sum to 0, so it holds rates; add time = "continuous" to the model'
+        )
     sums = not_negative(field, matrix).sum(axis=1)
     errors = np.abs(sums.astype(float) - 1)
     worst = errors.max()
@@ -110,12 +115,12 @@ def _rescaled(field: str, matrix: Array, labels: Sequence[str] | None) -> Array:
             if np.abs(columns - 1).max() <= TOLERATED * _SLACK
             else "make it sum to 1"
         )
-        raise InputError(f"{field}: {_row(row, labels)} sums to {float(sums[row]):.6g}; {fix}")
+        raise InputError(f"{field}: {row_name(row, labels)} sums to {float(sums[row]):.6g}; {fix}")
     if worst > SILENT * _SLACK:
         row, count = int(errors.argmax()), int((errors > SILENT * _SLACK).sum())
         others = f", as were {count - 1} more" if count > 1 else ""
         warn(
-            f"{field}: {_row(row, labels)} sums to {float(sums[row]):.6g} "
+            f"{field}: {row_name(row, labels)} sums to {float(sums[row]):.6g} "
             f"and was rescaled to 1{others}"
         )
     if exact or worst > 1e-15:
@@ -123,7 +128,11 @@ def _rescaled(field: str, matrix: Array, labels: Sequence[str] | None) -> Array:
     return matrix
 
 
-def _row(state: int, labels: Sequence[str] | None) -> str:
+def _sums_to_nought(matrix: Array) -> bool:
+    return bool((np.abs(matrix.sum(axis=1)) <= TOLERATED * np.abs(matrix).sum(axis=1)).all())
+
+
+def row_name(state: int, labels: Sequence[str] | None) -> str:
     return f"row {state + 1} (state {labels[state] if labels else state})"
 
 

@@ -37,7 +37,7 @@ def cost_key(action: int, given: dict[str, Any]) -> str:
 
 
 def action_costs(
-    key: str, given: Any, action: int, matrix: Array, labels: Labels | None
+    key: str, given: Any, action: int, matrix: Array, labels: Labels | None, slots: bool
 ) -> tuple[Array, Array]:
     """Each state's mean cost, and whether the action is allowed there. If not, the cost is 0."""
     size, table = len(matrix), flattened(labelled(given))
@@ -45,6 +45,8 @@ def action_costs(
         table = _of_action(key, table, action, size)
     if shape_of(table.values) != (size, size):
         return finite_costs(key, aligned_list(key, table, labels, size), size)
+    if not slots:
+        raise InputError(f"{key}: in continuous time, give it by state, per unit of time")
     rows = [finite_costs(key, row, size) for row in aligned_matrix(key, table, labels)]
     exact = is_exact(matrix) and all(is_exact(values) for values, _ in rows)
     values = np.array([values for values, _ in rows], dtype=object if exact else float)

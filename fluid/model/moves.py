@@ -15,7 +15,7 @@ from fluid.model.numbers import parse, rational
 
 _SOURCE = ("from", "fromstate", "statefrom", "source", "src", "state", "current", "origin", "start")
 _TARGET = ("to", "tostate", "stateto", "target", "dst", "next", "nextstate", "destination", "end")
-_CHANCE = ("chance", "probability", "prob", "p")
+_CHANCE = ("chance", "probability", "prob", "p", "rate")
 
 
 def move_columns(header: Sequence[Any]) -> tuple[int, int, int] | None:
@@ -50,14 +50,14 @@ def from_moves(moves: Iterable[Sequence[Any]]) -> Labelled:
     for source, target, chance in zip(as_labels(sources), as_labels(targets), chances):
         field = f"the move from {source} to {target}"
         value = chance if isinstance(chance, float) else rational(field, chance, probability=True)
-        if not float(value) >= -REMAINDER:
+        if not float(value) >= -REMAINDER and source != target:  # a generator has its diagonal
             raise InputError(f"{field}: the chance {float(value):g} is not 0 or more")
         entries.append((place[key_of(source)], place[key_of(target)], value))
     labels = tuple(names[key] for key in keys)
     return Labelled(matrix_of(len(keys), entries), labels, labels)
 
 
-def as_matrix(given: Any) -> Labelled:
+def as_matrix(given: Any, continuous: bool = False) -> Labelled:
     """A square table, from one or from moves. Three triples are a matrix if they can be one."""
     if isinstance(given, list) and given and all(isinstance(each, Mapping) for each in given):
         given = Labelled(
@@ -77,11 +77,13 @@ def as_matrix(given: Any) -> Labelled:
         named = all(isinstance(x, str) for row in table.values for x in row[:2])
         return from_moves(table.values) if named else table
     whole = all(end is not None and end.denominator == 1 for end in ends)
-    stochastic = shape[0] == 3 and all(
-        abs(sum(float(parse(str(x)) or 0) for x in row) - 1) < 0.1 for row in table.values
-    )
+    square = False
+    if shape[0] == 3:
+        numbers = np.array([[float(parse(str(x)) or 0) for x in row] for row in table.values])
+        rates = numbers.diagonal().max() <= 0 and (continuous or numbers.diagonal().any())
+        square = bool(rates or (abs(numbers.sum(axis=1) - 1) < 0.1).all())
     return (
         from_moves(table.values)
-        if whole and not stochastic and set(ends[1::2]) <= set(ends[::2])
+        if whole and not square and set(ends[1::2]) <= set(ends[::2])
         else table
     )

@@ -54,7 +54,7 @@ def plain(value: Any) -> Any:
     """`value` in the types of strict JSON."""
     if isinstance(value, Fraction):
         return str(scalar(value, True))  # FLINT has no limit on the digits that it prints
-    if isinstance(value, fmpq | Decimal):
+    if isinstance(value, fmpq | Decimal) or hasattr(value, "free_symbols"):
         return str(value)
     if isinstance(value, Result):
         return value.to_dict()

@@ -15,7 +15,6 @@ from fluid.model.moves import as_matrix, matrix_of
 from fluid.model.numbers import rational, whole
 from fluid.model.parameters import Parameters, held
 
-MOVE_KEYS = ("to", "chance", "when")
 MAX_MOVES = 2_000_000
 
 
@@ -42,14 +41,16 @@ def by_state(field: str, source: Any, size: int, parameters: Parameters) -> Any:
     return values
 
 
-def written_out(keys: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
+def written_out(
+    keys: dict[str, Any], parameters: Parameters, continuous: bool = False
+) -> dict[str, Any]:
     """An arm's keys with matrices and lists in place of `last`, rules and formulas."""
     keys, last = dict(keys), parameters.number("last", keys.get("last"))
     keys.pop("last", None)
     sizes = {} if last is None else {"last": whole("last", last, 1, MAX_STATES - 1) + 1}
     for name in ACTIONS:
         if not are_rules(keys[name]):
-            keys[name] = as_matrix(_with_values(name, keys[name], parameters))
+            keys[name] = as_matrix(_with_values(name, keys[name], parameters), continuous)
             sizes[name] = (shape_of(keys[name].values) or (0,))[0]
     if not sizes:
         raise InputError(
@@ -66,7 +67,8 @@ def written_out(keys: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
     for action, name in enumerate(ACTIONS):
         if are_rules(keys[name]):
             with within(name):
-                keys[name] = _matrix(keys[name], size, _allowed(keys, action, size), parameters)
+                allowed = _allowed(keys, action, size)
+                keys[name] = _matrix(keys[name], allowed, parameters, continuous)
     return keys
 
 
@@ -92,43 +94,49 @@ def _allowed(keys: dict[str, Any], action: int, size: int) -> list[bool]:
     return finite_costs(key, keys[key], size)[1].tolist()
 
 
-def _matrix(rules: list[Any], size: int, allowed: list[bool], parameters: Parameters) -> Any:
+def _matrix(rules: list[Any], allowed: list[bool], parameters: Parameters, continuous: bool) -> Any:
+    size = len(allowed)
     check_size("moves × states", len(rules) * size, MAX_MOVES, "use fewer")
     moves, totals = [], [Fraction(0)] * size
     for number, rule in enumerate(rules, 1):
         with within(f"move {number}"):
-            for q, target, chance in _moves(rule, allowed, parameters):
+            for q, target, chance in _moves(rule, allowed, parameters, continuous):
                 moves.append((q, target, chance))
                 totals[q] += chance
     for q, total in enumerate(totals):
         if not allowed[q]:
             moves.append((q, q, 1))
-        elif total != 1 and not abs(total - 1) <= SILENT:
+        elif not continuous and total != 1 and not abs(total - 1) <= SILENT:
             raise InputError(
                 f"at q = {q} the chances sum to {float(total):.6g}; make them sum to 1"
             )
-    return matrix_of(size, moves)
+    return matrix_of(size, [move for move in moves if not continuous or move[0] != move[1]])
 
 
-def _moves(rule: Mapping[str, Any], allowed: list[bool], parameters: Parameters) -> list[Any]:
-    given: dict[str, Any] = {"chance": 1, "when": 1}
+def _moves(
+    rule: Mapping[str, Any], allowed: list[bool], parameters: Parameters, continuous: bool
+) -> list[Any]:
+    weight, most = ("rate", 10**100) if continuous else ("chance", 1 + SILENT)
+    given: dict[str, Any] = {weight: 1, "when": 1}
     for key, value in rule.items():
-        if _word(key) not in MOVE_KEYS:
-            raise unknown("key", key, MOVE_KEYS)
+        if _word(key) == "rate" and not continuous:
+            raise InputError('rate: needs time = "continuous"; in slots a move has a chance')
+        if _word(key) not in ("to", weight, "when"):
+            raise unknown("key", key, ("to", weight, "when"))
         given[_word(key)] = (
             int(value) if _word(key) == "when" and isinstance(value, bool) else value
         )
     if "to" not in given:
         raise InputError('to: missing; add the next state, as in to = "q + 1"')
-    to, chance, when = (parameters.formula(key, given[key], "q") for key in MOVE_KEYS)
+    to, chance, when = (parameters.formula(key, given[key], "q") for key in ("to", weight, "when"))
     found = []
     for q in range(len(allowed)):
         if not (allowed[q] and when(q)) or (value := chance(q)) == 0:
             continue
-        if not -REMAINDER <= value <= 1 + SILENT:
+        if not -REMAINDER <= value <= most:
             raise InputError(
-                f"at q = {q} the chance {shown(given['chance'])} is {_text(value)}; "
-                "keep it from 0 to 1"
+                f"at q = {q} the {weight} {shown(given[weight])} is {_text(value)}; "
+                + ("keep it at 0 or more" if continuous else "keep it from 0 to 1")
             )
         target = to(q)
         if not (0 <= target < len(allowed) and target == int(target)):

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fluid.model.accuracy import common_part
-from fluid.model.arm import Arm, allowed, arm_spec, tables
+from fluid.model.arm import Arm, allowed, arm_spec, at_rate, tables
 from fluid.model.arrays import distribution
 from fluid.model.as_formulas import as_formulas
 from fluid.model.display import as_html
@@ -85,6 +85,11 @@ class System:
         if not arms or not all(isinstance(arm, Arm) for arm in arms):
             raise InputError("classes: must be a list of one or more Arm or Queue objects")
         check_classes(arm.states for arm in arms)
+        if any(rates := [arm.rate for arm in arms]):
+            if None in rates:
+                raise InputError("time: give continuous time to every class or to none")
+            self._rate = fastest = max(filter(None, rates))
+            arms = tuple(at_rate(arm, fastest) for arm in arms)
         self._classes: Sequence[Arm] = arms
         self._names: Sequence[str] = tuple(arm.name or f"class-{k}" for k, arm in enumerate(arms))
         for k, label in enumerate(self._names):
@@ -106,6 +111,7 @@ class System:
                 self._users = len(self._classes)
             self._alpha = Fraction(self._served, self._users) if self._users else None
 
+    _rate: Fraction | None = None
     _source: Mapping[str, Any] | None = None
     _parameters: Mapping[str, Fraction | float] = MappingProxyType({})
 
@@ -147,6 +153,10 @@ class System:
         return self._users
 
     @property
+    def time(self) -> str:
+        return "continuous" if self._rate else "discrete"
+
+    @property
     def budget(self) -> str:
         return self._budget
 
@@ -169,6 +179,8 @@ class System:
 
     def _formulas(self, k: int) -> dict[str, Any]:
         """Class k for `symbolic.formulas.model`, which may not import this package."""
+        if self._rate:
+            raise InputError("model: arms in continuous time have no closed forms here; use index")
         with within(f"class {shown(self.names[k])}"):
             return as_formulas(self.classes[k], self._source and self._source["class"][k])
 
@@ -186,6 +198,11 @@ def with_source(
     return system
 
 
+def ticks(system: System) -> Fraction:
+    """The slots of its arms' matrices in a unit of time."""
+    return system._rate or Fraction(1)
+
+
 def state_labels(system: System) -> StateLabels:
     return tuple(arm.labels for arm in system.classes)
 
@@ -200,7 +217,7 @@ def check_classes(states: Iterable[int]) -> None:
 def checked(system: object) -> System:
     """A system whose classes can be taken one by one."""
     if not isinstance(system, System):
-        raise InputError(f"system: must be a System, not {shown(system)}; see fluid.load")
+        raise InputError(f"system: must be a System of arms, not {shown(system)}; see fluid.load")
     if len(system.classes) > MAX_CLASSES:
         raise InputError(
             f"cohort: this takes at most {MAX_CLASSES} arms, not {len(system.classes):,}; a larger "
@@ -214,10 +231,10 @@ def sized(system: System, users: Any) -> tuple[System, int]:
     if users is None and system.users is None:
         raise InputError("users: missing; give the number of users, as in --users 100")
     count = whole("users", system.users if users is None else users, 1, MAX_USERS)
-    if system._served is not None and count != system.users:
-        whole("users", count, system._served + 1)
+    if (served := system._served) is not None and count != system.users:
+        whole("users", count, served + 1)
         system = copy.copy(system)
-        system._alpha, system._users = Fraction(system._served, count), count
+        system._alpha, system._users = Fraction(served, count), count
     return system, count
 
 
@@ -297,13 +314,13 @@ def model_spec(system: System) -> dict[str, Any]:
         {"name": name, "share": share} | arm_spec(arm)
         for name, share, arm in zip(system.names, system.shares, system.classes)
     ]
-    later = any({"labels", "success"} & entry.keys() for entry in classes)
+    later = system._rate or any({"labels", "success"} & entry.keys() for entry in classes)
     return {
         "format": 1 if allowed_cells(system).all() and not later else 2,
         "alpha": system.alpha,
         "budget": system.budget,
         "class": classes,
-    }
+    } | ({"time": system.time} if system._rate else {})
 
 
 def largest_remainder(weights: Sequence[Any], total: int) -> list[int]:

@@ -76,6 +76,10 @@ def values_at(axes: tuple[Axis, ...], point: int) -> tuple[Any, ...]:
 def _axis(spec: dict[str, Any], key: str, given: Any, parameters: Collection[str]) -> Axis:
     if (name := key.removeprefix("parameters.")) in parameters and key not in SYSTEM_KEYS:
         return Axis(key, _values(name, given, None), parameter=True)
+    if "class" not in spec:
+        if _ALIASES.get(folded(key), folded(key)) != "users":
+            raise unknown("key for this model", key, (*parameters, "users"))
+        return Axis("users", _values("users", given, None))
     names = [entry["name"] for entry in spec["class"]]
     if key.startswith("class.") and "class" not in names:
         key = key.removeprefix("class.")

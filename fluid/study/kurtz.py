@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Deviation(Result):
 
     users: int
     sizes: tuple[int, ...]
-    served: int
+    served: int | None
     mean: float
     mean_ci: Interval
     quantiles: dict[float, float]
@@ -47,6 +48,7 @@ class Kurtz(Result):
 
     `tail_rate` is C₂ and `tail_constant` C₁ in a fit of C₁·exp(−N·C₂) to `tail_rows`, whose N are
     chosen where the tail is neither near 1 nor too rare to see. Norms are Euclidean.
+    In continuous time the sup is over `steps` even steps to the time `until`.
     """
 
     slope: float | None
@@ -57,23 +59,25 @@ class Kurtz(Result):
     tail_constant: float | None
     steps: int
     replications: int
-    policy: str
+    policy: str | None
     seed: int
     exact: bool
     rows: tuple[Deviation, ...] = field(repr=False)
     tail_rows: tuple[Deviation, ...] = field(repr=False)
     hitting: tuple[HittingTime, ...] = field(repr=False)
     gaussian: Fluctuations | None = field(repr=False)
-    system: System = field(repr=False, metadata=NOT_IN_JSON)
+    system: Any = field(repr=False, metadata=NOT_IN_JSON)
+    until: float | None = None
 
 
 def kurtz(
     system: System,
-    users: Number | Iterable[Number] = (100, 1_000, 10_000, 100_000),
+    users: Number | Iterable[Number] | None = None,
     *,
-    steps: Number = 20,
-    replications: Number = 1_000,
-    start: Start = "empty",
+    steps: Number | None = None,
+    until: Number | None = None,
+    replications: Number | None = None,
+    start: Start | None = None,
     mu: Number | None = None,
     epsilon: Number = 0.05,
     horizon: Number = 200,
@@ -84,9 +88,16 @@ def kurtz(
     """Deviations over `steps` slots, hitting times of Ω_ε(z*), and the Gaussian correction.
 
     `mu` defaults to the median deviation at the middle N. Hitting times are from both the empty
-    and the full start, with a fifth of the replications.
+    and the full start, with a fifth of the replications. By default N goes from 10² to 10⁵, with
+    1,000 runs of 20 slots from `empty`. `until` means the same as `steps`.
     """
-    order, counts = resolve(system, policy), user_counts(users, 2)
+    order = resolve(system, policy)
+    counts = user_counts((100, 1_000, 10_000, 100_000) if users is None else users, 2)
+    start, steps = (
+        "empty" if start is None else start,
+        next(x for x in (until, steps, 20) if x is not None),
+    )
+    replications = 1_000 if replications is None else replications
     steps, horizon = whole("steps", steps, 1), whole("horizon", horizon, 1)
     runs, seed = whole("replications", replications, 10, 10**7), chosen_seed(seed)
     radius = float(positive("epsilon", epsilon))
@@ -109,13 +120,41 @@ def kurtz(
             )
         if progress:
             progress(done, len(counts))
+    small = spans(system)[-1].stop <= MAX_COVARIANCE_CELLS
+    return fitted(
+        deviations,
+        counts,
+        level,
+        math.ceil(1 / system.alpha) + 1,
+        lambda count: population(system, count)[1:3],
+        steps=steps,
+        policy=order.name,
+        seed=seed,
+        hitting=tuple(sorted(hitting, key=lambda row: row.start)),
+        gaussian=fluctuations(system, policy) if small else None,
+        system=system,
+    )
+
+
+def fitted(
+    deviations: Callable[[int, int], Array],
+    counts: list[int],
+    level: float | None,
+    least: int,
+    crowd: Callable[[int], Any],
+    **more: Any,
+) -> Kurtz:
+    """`deviations` takes N and a purpose, and `crowd` gives the class sizes and channels at N."""
     middle = counts[(len(counts) - 1) // 2]
-    level = level or max(float(np.median(deviations(middle, 0))), 1e-12)
-    rows = [_row(system, count, deviations(count, 0), level) for count in counts]
+    level, runs = (
+        level or max(float(np.median(deviations(middle, 0))), 1e-12),
+        len(deviations(middle, 0)),
+    )
+    rows = [_row(count, crowd(count), deviations(count, 0), level) for count in counts]
     # Deviations shrink like 1/√N, which says at which N each quantile comes down to μ.
     scaled = (middle * (q / level) ** 2 for q in np.quantile(deviations(middle, 0), TAIL_LEVELS))
-    chosen = sorted({round(n) for n in scaled if 1 / system.alpha + 1 <= n <= MAX_USERS})
-    tail_rows = [_row(system, count, deviations(count, 1), level) for count in chosen]
+    chosen = sorted({round(n) for n in scaled if least <= n <= MAX_USERS})
+    tail_rows = [_row(count, crowd(count), deviations(count, 1), level) for count in chosen]
     slope, slope_ci, _ = _fit(
         [row for row in rows if row.mean > 1e-13],
         lambda r: (math.log(r.users), math.log(r.mean), r.samples.var(ddof=1) / runs / r.mean**2),
@@ -124,7 +163,6 @@ def kurtz(
         [row for row in tail_rows if 5 <= row.tail * runs <= runs - 5],
         lambda r: (-r.users, math.log(r.tail), (1 - r.tail) / (r.tail * runs)),
     )
-    small = spans(system)[-1].stop <= MAX_COVARIANCE_CELLS
     return Kurtz(
         slope=slope,
         slope_ci=slope_ci,
@@ -132,21 +170,16 @@ def kurtz(
         tail_rate=rate,
         tail_rate_ci=rate_ci,
         tail_constant=None if intercept is None else math.exp(min(intercept, 700)),
-        steps=steps,
         replications=runs,
-        policy=order.name,
-        seed=seed,
         exact=False,
         rows=tuple(rows),
         tail_rows=tuple(tail_rows),
-        hitting=tuple(sorted(hitting, key=lambda row: row.start)),
-        gaussian=fluctuations(system, policy) if small else None,
-        system=system,
+        **more,
     )
 
 
-def _row(system: System, users: int, samples: Array, mu: float) -> Deviation:
-    crowd, runs, hits = population(system, users), len(samples), int((samples >= mu).sum())
+def _row(users: int, crowd: Any, samples: Array, mu: float) -> Deviation:
+    runs, hits = len(samples), int((samples >= mu).sum())
 
     def quantile(level: float, shift: float) -> float:
         level += shift * math.sqrt(level * (1 - level) / runs)
@@ -154,8 +187,8 @@ def _row(system: System, users: int, samples: Array, mu: float) -> Deviation:
 
     return Deviation(
         users,
-        crowd.sizes,
-        crowd.served,
+        crowd[0],
+        crowd[1],
         *mean_interval(samples),
         {level: quantile(level, 0) for level in LEVELS},
         {level: (quantile(level, -1.96), quantile(level, 1.96)) for level in LEVELS},

@@ -17,7 +17,8 @@ from fluid.control.relaxed import margin, solve
 from fluid.files.model_file import from_spec
 from fluid.limit.attractor import attractor
 from fluid.limit.spectrum import radius
-from fluid.model.errors import InputError, collecting
+from fluid.model.errors import InputError, collecting, warn
+from fluid.model.process import Process
 from fluid.model.system import Cell, System, model_spec
 from fluid.model.version import FORMATS, VERSION
 from fluid.study.grid import Axis, values_at, with_changes
@@ -37,6 +38,8 @@ _RESULTS = (
     "rounded_bound",
 )
 _RECORD = ("message", "slots", "model", "seed", "point_seed", "version", "format", "sweep")
+_OF_PROCESS = ("stability", "leading_eigenvalue")
+_BY_NAME = ("mean_field", "first_order", "mean", "mean_low", "mean_high")
 SEARCH_SECONDS = 3  # for a certificate, at each point
 
 
@@ -56,6 +59,10 @@ class Job:
 
     def columns(self) -> list[str]:
         varied = [column_of(axis) for axis in self.axes]
+        if "class" not in self.spec:
+            results = [f"{what}[{name}]" for name in self.spec["names"] for what in _BY_NAME]
+            fixed = ["users"] * ("users" not in varied)
+            return ["point", *varied, *fixed, "status", *_OF_PROCESS, *results, *_RECORD]
         fixed = [key for key in ("users", "policy") if key not in varied]
         thresholds = [f"threshold[{entry['name']}]" for entry in self.spec["class"]]
         return [
@@ -73,7 +80,15 @@ class Job:
 
 def column_of(axis: Axis) -> str:
     """A key that starts with a class's name gets a prefix if a spreadsheet could run it."""
-    if axis.parameter and axis.key in ("point", "status", "bound", "w_star", *_RESULTS, *_RECORD):
+    if axis.parameter and axis.key in (
+        "point",
+        "status",
+        "bound",
+        "w_star",
+        *_RESULTS,
+        *_OF_PROCESS,
+        *_RECORD,
+    ):
         return f"parameters.{axis.key}"
     return axis.key if axis.key[0].isalnum() else f"class.{axis.key}"
 
@@ -149,6 +164,9 @@ def _fill(job: Job, point: int, row: Row) -> None:
     values = values_at(job.axes, point)
     varied = [bool(axis.classes or axis.parameter) for axis in job.axes]
     model = _model(job, tuple(compress(enumerate(values), varied)))
+    if isinstance(model, Process):
+        _fill_process(job, model, row)
+        return
     setting = {
         "users": job.users,
         "policy": job.policy,
@@ -175,3 +193,27 @@ def _fill(job: Job, point: int, row: Row) -> None:
         row |= dict(zip(("cost", "cost_low", "cost_high"), (run.cost, *run.cost_ci)))
         row |= dict(zip(("gap", "gap_low", "gap_high"), (run.gap, *run.gap_ci)))
         row |= {"gap_is_upper_bound": run.gap_is_upper_bound, "rounded_bound": run.bound}
+
+
+def _fill_process(job: Job, process: Process, row: Row) -> None:
+    """What cannot be answered is left empty, with the reason, unless nothing can."""
+    from fluid.population import refinement, runs, stability  # these load Numba
+
+    def record(what: str, values: dict[str, Any]) -> None:
+        row.update({f"{what}[{name}]": x for name, x in values.items() if x == x})
+
+    try:
+        found = stability.spectrum(process)
+        record("mean_field", found.fixed_point)
+        sizes = [e.re if process.time == "continuous" else abs(e) for e in found.eigenvalues]
+        row |= {"stability": found.stability, "leading_eigenvalue": max(sizes, default=None)}
+        record("first_order", refinement.refine(process, 1).first_order)
+    except InputError as error:
+        if not (job.slots or "stability" in row):
+            raise
+        warn(str(error))
+    if job.slots:
+        run = runs.simulate(process, row["users"], job.slots, row["point_seed"], threads=1)
+        record("mean", run.means)
+        for end, what in enumerate(("mean_low", "mean_high")):
+            record(what, {name: interval[end] for name, interval in run.means_ci.items()})

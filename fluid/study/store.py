@@ -16,7 +16,17 @@ from fluid.files.disk import replacing, writing
 from fluid.model.errors import InputError, shown, within
 from fluid.model.version import check_format
 
-_TEXT_COLUMNS = ("status", "policy", "budget", "attractor", "message", "model", "version", "sweep")
+_TEXT_COLUMNS = (
+    "status",
+    "policy",
+    "budget",
+    "attractor",
+    "stability",
+    "message",
+    "model",
+    "version",
+    "sweep",
+)
 
 
 def _line(cells: list[Any]) -> bytes:

@@ -13,10 +13,12 @@ from loky import cpu_count
 
 from fluid.control.policy import PolicyLike, policy_name, resolve
 from fluid.files.disk import as_path, replacing
+from fluid.model.errors import InputError
 from fluid.model.limits import MAX_USERS
 from fluid.model.numbers import Number, whole
+from fluid.model.process import Process
 from fluid.model.result import Progress, Result, plain
-from fluid.model.system import System, cells, checked, model_spec
+from fluid.model.system import cells, checked, model_spec
 from fluid.model.version import FORMATS, VERSION
 from fluid.study.grid import axes_of, size_of
 from fluid.study.point import Job, column_of
@@ -46,15 +48,23 @@ class Sweep(Result):
 
 def _digest(record: dict[str, Any]) -> str:
     """Labels change no row, so a sweep from before they were kept has the same digest."""
-    classes = [
-        {k: v for k, v in entry.items() if k != "labels"} for entry in record["model"]["class"]
-    ]
-    covered = record | {"model": record["model"] | {"format": 1, "class": classes}}
+    covered = record
+    if "class" in (model := record["model"]):
+        classes = [{k: v for k, v in entry.items() if k != "labels"} for entry in model["class"]]
+        covered = record | {"model": model | {"format": 1, "class": classes}}
     return "s" + hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _process_spec(process: Process) -> dict[str, Any]:
+    """The names that get columns: the observables, and the variables unless they are many."""
+    variables = process.variables[
+        : 12 if len(process.variables) <= 12 or not process.observables else 0
+    ]
+    return {"names": [*process.observables, *variables]}
+
+
 def sweep(
-    system: System,
+    system: Any,
     vary: str | Iterable[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
@@ -73,9 +83,12 @@ def sweep(
     work runs on `workers` local processes (all cores by default), or on Dask, given the address of
     a `scheduler` or a `client`.
     """
-    path, spec = as_path("out", out), model_spec(checked(system))
+    path, arms = as_path("out", out), not isinstance(system, Process)
+    spec = model_spec(checked(system)) if arms else _process_spec(system)
+    if not arms and policy != "whittle":
+        raise InputError("policy: does not apply to a population process; leave it out")
     axes = axes_of(spec, vary, system.parameters if system.source else ())
-    source = system.source if any(axis.parameter for axis in axes) else None
+    source = system.source if any(axis.parameter for axis in axes) or not arms else None
     workers = cpu_count() if workers is None else whole("workers", workers, 1, 1024)
     if (name := policy_name(policy)) == "order":
         listed = resolve(system, policy).order

@@ -33,12 +33,13 @@ class Model:
     """
 
     def __init__(self, system: Any, fix: Iterable[str] = ()) -> None:
-        if not hasattr(system, "_formulas"):
+        if not hasattr(system, "source"):
             raise InputError("model: must be a System; read a file with fluid.load first")
         self.system, self.source = system, system.source or {}
         given = self.source.get("parameters", {})
         self.values = {name: Fraction(str(x)) for name, x in system.parameters.items()}
-        self.fixed = sorted({fix} if isinstance(fix, str) else set(fix))
+        held = {fix} if isinstance(fix, str) else set(fix)
+        self.fixed = sorted(held | getattr(system, "_counting", set()))  # a process's ranges
         for name in set(self.fixed) - set(given):
             raise InputError(
                 f"fix: the model has no parameter {str(name)[:40]!r}; it has "

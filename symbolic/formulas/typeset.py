@@ -46,6 +46,8 @@ class _Latex(LatexPrinter):
         if re.fullmatch(r"[A-Za-z]+\d*(_[A-Za-z0-9]+)?'?", expr.name):
             text = super()._print_Symbol(expr, style)
             return re.sub(r"^[A-Za-z]{2,}", lambda word: rf"\mathrm{{{word[0]}}}", text)
+        if indexed := re.fullmatch(r"(\w+)\[([-\d,]+)\]", expr.name):
+            return f"{{{self._print_Symbol(sp.Symbol(indexed[1]))}}}_{{{indexed[2]}}}"
         if expr.name in _GREEK:
             return _GREEK[expr.name]
         return rf"\text{{{re.sub(r'[^A-Za-z0-9.]+', ' ', expr.name) or '?'}}}"

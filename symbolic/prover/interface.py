@@ -22,6 +22,7 @@ from symbolic.prover.derivation import (
     with_forms,
     with_meaning,
 )
+from symbolic.prover.drift import drift_of
 from symbolic.prover.question import questions_of
 from symbolic.prover.scopes import family_of, implied, read_discount, variant
 from symbolic.results import Decision, Derivation
@@ -42,6 +43,8 @@ def _of_model(
 ) -> tuple[Arm, Family, Expr, str]:
     if tuple(map(str, variant_keys)) != ("q", "uniform"):
         raise InputError("penalty and arrivals: vary the paper's queue, so leave out the model")
+    if hasattr(system, "observables"):
+        raise InputError("model: a population process has no index to prove things of; use derive")
     model = Model(system, fix)
     place = model.place(name)
     arm, factor = arm_of(model, place), read_discount(model, discount)
@@ -110,8 +113,8 @@ def derive(
     class_name: str | None = None,
     discount: Any = None,
     fix: Iterable[str] = (),
-) -> Derivation:
-    """The index in closed form, and whether it is proved to be one.
+) -> Any:
+    """The index in closed form and whether it is proved to be one, or a process's `Drift`.
 
     `model` is a `fluid.System`, of which `class_name` picks a class. `discount` is a number or a
     name for a symbol, and the parameters in `fix` keep their values.
@@ -128,6 +131,10 @@ def derive(
             family = family._replace(standing=(L >= 1, sp.Le(L, R), R >= 2, a > 0, C_d > 0))
         found = by_thresholds(arm, family, sp.S.One, seconds, max(seconds, MODEL_SECONDS))
         return replace(found, penalty=holding, arrivals=law)
+    if hasattr(model, "observables"):
+        if class_name or discount or (str(penalty), arrivals) != ("q", "uniform"):
+            raise InputError("class, discount, penalty and arrivals: a population process has none")
+        return drift_of(Model(model, fix), _seconds(time_limit, CLAIM_SECONDS))
     arm, family, factor, name = _of_model(model, class_name, discount, fix, penalty, arrivals)
     try:
         if arm.last.is_Integer:

@@ -21,7 +21,7 @@ CORNERS = np.array([[0, 0], [1, 0], [0.5, 3**0.5 / 2]])
 
 
 def has_simplex(result: Attractor) -> bool:
-    return [arm.states for arm in result.system.classes] == [3]
+    return [arm.states for arm in result.system.classes] == [3] and not result.fates
 
 
 def _clipped(polygon: list[Any], normal: Any, level: float) -> list[Any]:
@@ -77,16 +77,35 @@ def simplex(result: Attractor, ax: Axes) -> None:
         legend.set_bbox_to_anchor((0.5, 0))
 
 
+def cycle(result: Attractor, ax: Axes) -> None:
+    """In continuous time, in the two cells that swing most."""
+    points, named = np.hstack(result.attractors[0].points), cells(result.system)
+    pair = np.sort(np.argsort(-np.ptp(points, axis=0))[:2])
+    (loop,) = ax.plot(*np.vstack([points, points[:1]])[:, pair].T, color=COLOURS[1], zorder=3)
+    (star,) = ax.plot(*np.concatenate(result.fixed_point)[pair], "*", color="black", markersize=10)
+    ax.margins(0.4)
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    (way,) = ax.plot(*result.fates[0].states[:3_000, pair].T, color=GREY, linewidth=0.4)
+    entries = [(loop, "limit cycle"), (way, "from the empty start"), (star, "fixed point")]
+    across, up = (str(named[c]) for c in pair)
+    finish(ax, f"A cycle of period {result.period:.4g}", across, up, entries)
+
+
 def convergence(result: Attractor, ax: Axes) -> None:
-    paths = orbit(result.system, result.order, spread_starts(result.system, 16, 0), 60)
-    gaps = np.linalg.norm(paths - np.concatenate(result.fixed_point), axis=2)
-    gaps = gaps[: max(6, int((gaps.max(axis=1) > FLOOR).sum()) + 1)]
-    lines = ax.plot(
-        np.where(gaps > FLOOR, gaps, np.nan), color=COLOURS[0], linewidth=0.8, alpha=0.6
-    )
-    if not (gaps > FLOOR).any():
+    z_star, paths = np.concatenate(result.fixed_point), [(f.times, f.states) for f in result.fates]
+    if not paths:
+        found = orbit(result.system, result.order, spread_starts(result.system, 16, 0), 60)
+        length = max(6, int((np.abs(found - z_star).max(axis=(1, 2)) > FLOOR).sum()) + 1)
+        paths = [(np.arange(len(z)), z) for z in found[:length].swapaxes(0, 1)]
+        whole_ticks(ax)
+    floor, seen = 1e-9 if result.fates else FLOOR, False
+    for times, states in paths:
+        gaps = np.linalg.norm(states[:3_000] - z_star, axis=1)
+        shown, seen = np.where(gaps > floor, gaps, np.nan), seen or bool((gaps > floor).any())
+        (line,) = ax.plot(times[:3_000], shown, color=COLOURS[0], linewidth=0.8, alpha=0.6)
+    if not seen:
         ax.set_ylim(FLOOR, 1)
     ax.set_yscale("log")
-    whole_ticks(ax)
     title = f"Distance to the fixed point (verdict: {result.verdict})"
-    finish(ax, title, "slot", "‖z − z*‖", [(lines[0], "trajectories from 16 starts")])
+    entries = [(line, f"trajectories from {len(paths)} starts")]
+    finish(ax, title, "time" if result.fates else "slot", "‖z − z*‖", entries)

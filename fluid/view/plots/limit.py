@@ -8,8 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch
 
+from fluid.limit.orbits import spread_starts
 from fluid.model.system import cells
-from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, state_ticks, whole_ticks
+from fluid.view.plots.style import (
+    GREY,
+    PLAIN,
+    curves,
+    finish,
+    series,
+    state_ticks,
+    whole_ticks,
+)
 from fluid.view.text.blocks import number
 from fluid.view.text.limit import eigenvalue_text
 
@@ -64,9 +73,13 @@ def _flat(path: Any) -> np.ndarray:
     return np.array([np.concatenate(z) for z in path])
 
 
-def _most_unlike(path: np.ndarray) -> list[int]:
-    """A few cells whose curves lie far apart, beginning with the one that holds most."""
-    path = path[:200]
+def _most_unlike(result: Trajectory) -> list[int]:
+    """A few cells whose curves lie far apart. The start plays no part, so each keeps its colour."""
+    system = result.system
+    if (size := len(cells(system))) <= MAX_CELLS:
+        return list(range(size))
+    starts = spread_starts(system, 4, 0)[:2]
+    path = np.vstack([*starts, np.concatenate(result.z_star)[None] * np.ones((12, 1))])
     chosen = [int(path.sum(axis=0).argmax())]
     while len(chosen) < MAX_CELLS:
         apart = np.min([np.abs(path - path[:, [c]]).sum(axis=0) for c in chosen], axis=0)
@@ -76,33 +89,27 @@ def _most_unlike(path: np.ndarray) -> list[int]:
     return sorted(chosen)
 
 
-def states(result: Trajectory, ax: Axes) -> None:
-    fluid, t = _flat(result.fluid), np.arange(result.steps + 1)
-    chosen = _most_unlike(fluid)
-    entries: list[tuple[Any, str]] = []
-    for k, cell in enumerate(chosen):
-        (line,) = ax.plot(t, fluid[:, cell], color=COLOURS[k], linewidth=1.5)
-        entries.append((line, str(cells(result.system)[cell])))
-        if result.std is not None:
-            half = 1.96 * _flat(result.std)[:, cell]
-            low, high = np.clip([fluid[:, cell] - half, fluid[:, cell] + half], 0, 1)
-            ax.fill_between(t, low, high, color=COLOURS[k], alpha=0.18, linewidth=0)
-        if result.sample is not None:
-            size = 3.5 if len(t) <= 60 else 1.2
-            ax.plot(t, _flat(result.sample)[:, cell], linestyle="", **series(k, size))
-    if result.sample is not None:
-        dots = ax.plot([], [], "o", color=GREY, markersize=3.5)[0]
-        entries.append((dots, f"one run, N = {result.users:,}"))
-    if result.std is not None:
-        entries.append((Patch(color=GREY, alpha=0.25, linewidth=0), "95% Gaussian band"))
+def _times(result: Trajectory, ax: Axes) -> tuple[np.ndarray, str]:
+    if result.times is not None:
+        return result.times, "time"
     whole_ticks(ax)
+    return np.arange(result.steps + 1), "slot"
+
+
+def states(result: Trajectory, ax: Axes) -> None:
+    chosen, (t, clock) = _most_unlike(result), _times(result, ax)
+    paths = (
+        None if x is None else _flat(x)[:, chosen]
+        for x in (result.fluid, result.sample, result.std)
+    )
+    entries = curves(ax, t, [str(cells(result.system)[c]) for c in chosen], paths, result.users)
     finish(
-        ax, f"Fluid trajectory from the {result.start} start", "slot", "share of all users", entries
+        ax, f"Fluid trajectory from the {result.start} start", clock, "share of all users", entries
     )
 
 
 def distance(result: Trajectory, ax: Axes) -> None:
-    t, gaps = np.arange(result.steps + 1), result.distance
+    (t, clock), gaps = _times(result, ax), result.distance
     visible = np.where(gaps > FLOOR, gaps, np.nan)
     entries = [(ax.plot(t, visible, **_curve(0, len(t)))[0], "fluid")]
     if result.sample_distance is not None:
@@ -122,39 +129,55 @@ def distance(result: Trajectory, ax: Axes) -> None:
     if not len(seen):
         ax.set_ylim(FLOOR, 1)
     ax.set_yscale("log")
-    ax.set_xlim(-0.03 * len(t), len(t) - 0.5)
-    whole_ticks(ax)
-    finish(ax, f"Distance to z* from the {result.start} start", "slot", "‖z − z*‖", entries)
+    ax.set_xlim(-0.03 * (t[-1] or 1), 1.03 * (t[-1] or 1))
+    finish(ax, f"Distance to z* from the {result.start} start", clock, "‖z − z*‖", entries)
 
 
-def eigenvalues(result: Spectrum, ax: Axes) -> None:
-    circle = ax.add_patch(Circle((0, 0), 1, fill=False, color=GREY, linewidth=1))
+def eigenvalues(result: Any, ax: Axes) -> None:
     ax.axhline(0, color="#dddddd", linewidth=0.8, zorder=0)
-    ax.axvline(0, color="#dddddd", linewidth=0.8, zorder=0)
-    values = np.array([complex(e) for e in result.eigenvalues], dtype=complex)
-    entries: list[tuple[Any, str]] = [
-        (ax.plot([], [], color=circle.get_edgecolor())[0], "unit circle")
-    ]
-    reach, near = 1.1 * max(1.0, result.spectral_radius), 1.3 * np.abs(values).max(initial=0)
-    panels = [ax]
-    if 0 < near < 0.25:
+    values, panels = np.array([complex(e) for e in result.eigenvalues], dtype=complex), [ax]
+    largest, slotted = np.abs(values).max(initial=0), result.time == "discrete"
+    edge = ax.axvline(0, color="#dddddd" if slotted else GREY, linewidth=0.8, zorder=0)
+    entries: list[tuple[Any, str]] = [(edge, "stable to the left of this")]
+    if slotted:
+        ax.add_patch(Circle((0, 0), 1, fill=False, color=GREY, linewidth=1))
+        entries = [(ax.plot([], [], color=GREY)[0], "unit circle")]
+    if slotted and 0 < largest < 0.2:
+        near = 1.3 * largest
         zoom = ax.inset_axes((0.27, 0.64, 0.46, 0.2), xlim=(-near, near), ylim=(-near, near))
         zoom.set_yticks([])
-        zoom.set_xticks([0, float(f"{near / 1.3:.2g}")], ["0", f"{near / 1.3:.2g}"], fontsize=8)
+        zoom.set_xticks([0, float(f"{largest:.2g}")], ["0", f"{largest:.2g}"], fontsize=8)
         zoom.set_title("close-up", fontsize=8, pad=2)
         panels.append(zoom)
     if result.exact and len(values) <= 6:
         for k, (e, z) in enumerate(zip(result.eigenvalues, values)):
             drawn = [p.plot(z.real, z.imag, linestyle="", **series(k, 6)) for p in panels]
             times = f", {e.multiplicity} times" * (e.multiplicity > 1)
-            entries.append((drawn[0][0], eigenvalue_text(e) + times))
+            entries.append((drawn[0][0], eigenvalue_text(e, 4) + times))
     else:
         drawn = [p.plot(values.real, values.imag, linestyle="", **series(0)) for p in panels]
         entries.append(
             (drawn[0][0], "eigenvalues" if result.exact else "floating-point eigenvalues")
         )
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    finish(ax, "Eigenvalues of Q", "real part", "imaginary part", entries)
+    if slotted:
+        reach = 1.1 * max(1.0, largest)
+        ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    else:
+        height, right = (
+            max(np.abs(values.imag).max(initial=0), 0.2 * largest) or 1,
+            values.real.max(initial=0),
+        )
+        ax.set(
+            xlim=(-1.1 * (largest or 1), right + 0.15 * (largest or 1)),
+            ylim=(-1.3 * height, 1.3 * height),
+        )
+    finish(
+        ax,
+        f"Eigenvalues of {'Q' if hasattr(result, 'Q') else 'the Jacobian'}",
+        "real part",
+        "imaginary part",
+        entries,
+    )
 
 
 def matrix(result: Spectrum, ax: Axes) -> None:
@@ -179,5 +202,6 @@ def matrix(result: Spectrum, ax: Axes) -> None:
         places, labels = [(b.start + b.stop - 1) / 2 for b in named], [b.name for b in named]
     ax.set_xticks(places, labels, rotation=90 * (len(places) > 4), **PLAIN)
     ax.set_yticks(places, labels, **PLAIN)
-    finish(ax, "Q, in the blocks of (94)", "coordinate now", "coordinate in the next slot")
+    later = "coordinate in the next slot" if result.time == "discrete" else "its rate of change"
+    finish(ax, "Q, in the blocks of (94)", "coordinate now", later)
     ax.spines[:].set_visible(True)

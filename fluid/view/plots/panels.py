@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from fluid.files.disk import replacing
 from fluid.model.errors import InputError, unknown
-from fluid.view.plots import attractor, cohort, finite, limit, sweep
+from fluid.view.plots import attractor, cohort, finite, limit, population, sweep
 
 Panel = Callable[[Axes], None]
 FORMATS = ("png", "svg", "pdf")
@@ -27,7 +27,11 @@ _PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
     "Solution": {"proportions": limit.proportions},
     "Trajectory": {"states": limit.states, "distance": limit.distance},
     "Spectrum": {"eigenvalues": limit.eigenvalues, "matrix": limit.matrix},
-    "Attractor": {"simplex": attractor.simplex, "distance": attractor.convergence},
+    "Attractor": {
+        "simplex": attractor.simplex,
+        "cycle": attractor.cycle,
+        "distance": attractor.convergence,
+    },
     "Simulation": {"costs": finite.costs},
     "Kurtz": {
         "deviation": finite.deviation,
@@ -37,23 +41,30 @@ _PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
     "Gap": {"gap": finite.gap},
     "GapCurve": {"gap": finite.gap},
     "UsersNeeded": {"gap": finite.gap},
-    "Sweep": {column: partial(sweep.panel, column) for column in sweep.TITLES},
+    "ProcessTrajectory": {"states": population.states, "portrait": population.portrait},
+    "ProcessSpectrum": {"eigenvalues": limit.eigenvalues},
+    "ProcessAttractor": {"portrait": population.basins, "paths": population.fates},
+    "ProcessSimulation": {"means": population.means},
+    "Refinement": {"terms": population.terms},
 }
 
 
 def panels(result: Any) -> dict[str, Panel]:
     """The ways to draw a result, by name, the main one first."""
     kind = type(result).__name__
+    if kind == "Sweep":
+        return {column: partial(sweep.panel, column, result) for column in sweep.columns(result)}
     if kind not in _PANELS:
         raise InputError(f"plot: a {kind} has no picture; pass the result of solve, trajectory, …")
     found: dict[str, Panel] = {name: partial(draw, result) for name, draw in _PANELS[kind].items()}
     if kind == "Attractor" and not attractor.has_simplex(result):
         del found["simplex"]
-    if kind == "Sweep":
-        rows = result.rows
-        found = {
-            c: p for c, p in found.items() if c == "bound" or any(r[c] is not None for r in rows)
-        }
+    if kind == "Attractor" and not (result.verdict == "cycle" and result.fates):
+        del found["cycle"]
+    if kind == "Kurtz" and not result.hitting:
+        del found["hitting"]
+    if kind.startswith("Process") and not population.has_plane(result):
+        found.pop("portrait", None)
     return found
 
 

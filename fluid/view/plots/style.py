@@ -1,10 +1,11 @@
 """What all plots share: colours safe for colour-blind readers, and labels that stay plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, without its yellow.
@@ -60,3 +61,25 @@ def state_ticks(ax: Axes, labels: Sequence[Sequence[str] | None]) -> None:
         ax.set_xticks(
             places, shown, rotation=30 * crowded, fontsize=8 if crowded else None, **PLAIN
         )
+
+
+def curves(
+    ax: Axes, t: Any, names: Sequence[str], paths: Iterable[Any], users: int | None
+) -> list[tuple[Any, str]]:
+    """Fluid paths as [time, name], each with a run and its Gaussian band if there are such."""
+    (fluid, sample, std), entries = paths, list[tuple[Any, str]]()
+    for k, name in enumerate(names):
+        (line,) = ax.plot(t, fluid[:, k], color=COLOURS[k], linewidth=1.5, label=name)
+        entries.append((line, name))
+        if std is not None:
+            low, high = fluid[:, k] - 1.96 * std[:, k], fluid[:, k] + 1.96 * std[:, k]
+            low = low.clip(0) if fluid[:, k].min() >= 0 else low
+            ax.fill_between(t, low, high, color=COLOURS[k], alpha=0.18, linewidth=0)
+        if sample is not None:
+            ax.plot(t, sample[:, k], linestyle="", **series(k, 3.5 if len(t) <= 60 else 1.2))
+    if sample is not None:
+        dots = ax.plot([], [], "o", color=GREY, markersize=3.5)[0]
+        entries.append((dots, f"one run, N = {users:,}"))
+    if std is not None:
+        entries.append((Patch(color=GREY, alpha=0.25, linewidth=0), "95% Gaussian band"))
+    return entries

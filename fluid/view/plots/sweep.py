@@ -22,7 +22,25 @@ TITLES = {
     "cost": "Simulated cost",
     "gap": "Gap to the bound",
 }
+_OF_PROCESS = {
+    "leading_eigenvalue": "The least stable eigenvalue",
+    "mean_field": "At the fixed point",
+    "first_order": "The 1/N term",
+    "mean": "Simulated mean",
+}
 _WORDS = ("policy", "budget")
+
+
+def columns(result: Sweep) -> list[str]:
+    """Those worth a picture. Of a process, they are for its first observable or variable."""
+    rows = result.rows
+    first = next((key[4:] for key in rows[0] if key.startswith("mean[")), None)
+    wanted = [*TITLES] if first is None else [x + first * (x[0] != "l") for x in _OF_PROCESS]
+    return [key for key in wanted if any(row[key] is not None for row in rows)] or wanted[:1]
+
+
+def _title(column: str) -> str:
+    return (TITLES | _OF_PROCESS)[column.partition("[")[0]]
 
 
 def check_drawable(keys: int) -> None:
@@ -52,8 +70,10 @@ def _curves(column: str, keys: list[str], rows: list[dict[str, Any]], ax: Axes) 
             entries.append((marks[0], f"{label} upper bound".strip()))
             group = [row for row in group if not row["gap_is_upper_bound"]]
         x, y = ([row[key] for row in group] for key in (keys[0], column))
-        if column in ("cost", "gap"):
-            intervals = [(row[f"{column}_low"], row[f"{column}_high"]) for row in group]
+        stem, bracket, name = column.partition("[")
+        if stem in ("cost", "gap", "mean"):
+            ends = [f"{stem}_{end}{bracket}{name}" for end in ("low", "high")]
+            intervals = [[row[end] for end in ends] for row in group]
             entries.append(
                 (with_intervals(ax, x, y, intervals, k, **style), label or "95% interval")
             )
@@ -64,7 +84,7 @@ def _curves(column: str, keys: list[str], rows: list[dict[str, Any]], ax: Axes) 
         values = [row[key] for row in drawn]
         if key in ("users", "gap") and values and max(values) > 30 * min(values) > 0:
             scale("log")
-    finish(ax, TITLES[column], keys[0], column.replace("_", " "), [e for e in entries if e[1]])
+    finish(ax, _title(column), keys[0], column.replace("_", " "), [e for e in entries if e[1]])
 
 
 def _map(column: str, keys: list[str], rows: list[dict[str, Any]], ax: Axes) -> None:
@@ -85,4 +105,4 @@ def _map(column: str, keys: list[str], rows: list[dict[str, Any]], ax: Axes) -> 
     if bounds:
         marks = ax.plot(*zip(*bounds), "v", color="white", markeredgecolor="black", markersize=4)
         entries.append((marks[0], "upper bound"))
-    finish(ax, TITLES[column], keys[0], keys[1], entries)
+    finish(ax, _title(column), keys[0], keys[1], entries)

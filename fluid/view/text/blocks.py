@@ -97,3 +97,7 @@ def arithmetic(exact: bool) -> str:
 
 def notes(texts: Sequence[str]) -> list[Block]:
     return [Text(text, "note") for text in texts]
+
+
+def unit(time: str) -> str:
+    return "slot" if time == "discrete" else "unit of time"

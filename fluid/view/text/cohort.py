@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluid.view.text.blocks import Block, Text, counted, exactly, notes, number, table
+from fluid.view.text.blocks import Block, Text, counted, exactly, notes, number, table, unit
 
 if TYPE_CHECKING:
     from fluid.control.bound import Bound
@@ -22,7 +22,7 @@ _WHOLE = "--out FILE.csv writes every arm."
 def unit_of(result: Any) -> str:
     """What a cost is of."""
     if result.horizon is None and result.discount is None:
-        return "per user and slot"
+        return f"per user and {unit(getattr(result, 'time', 'discrete'))}"
     over = f" over {counted(result.horizon, 'slot')}" if result.horizon else ""
     return f"per user in all{over}" + f" at the discount {number(result.discount, 12)}" * bool(
         result.discount

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fluid.view.text import cohort, finite, limit
+from fluid.view.text import cohort, finite, limit, population
 from fluid.view.text.blocks import Block
 
 Describers = dict[str, Callable[[Any], list[Block]]]
@@ -30,6 +30,13 @@ _NUMERIC: Describers = {
     "UsersNeeded": finite.users_needed,
     "Sweep": finite.sweep,
     "Written": finite.written,
+    "Process": population.process,
+    "ProcessTrajectory": population.trajectory,
+    "ProcessSpectrum": population.spectrum,
+    "ProcessAttractor": population.attractor,
+    "ProcessSimulation": population.simulation,
+    "ProcessMeans": population.exact_means,
+    "Refinement": population.refinement,
 }
 
 
@@ -39,6 +46,7 @@ def _symbolic() -> Describers:
     return {
         "Derivation": proofs.derivation,
         "Decision": proofs.decision,
+        "Drift": proofs.drift,
         "SymbolicSpectrum": proofs.symbolic_spectrum,
     }
 

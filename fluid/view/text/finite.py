@@ -56,7 +56,7 @@ def trajectory(result: Trajectory) -> list[Block]:
     rows = []
     for t, (z, distance) in enumerate(zip(result.fluid, result.distance.tolist())):
         means = map(_typical_state, z, result.state_labels)
-        rows.append([t, *means, number(distance, 3)])
+        rows.append([t if result.times is None else result.times[t], *means, number(distance, 3)])
     text = f"The policy is {result.policy}, in floating point. The masses are in the JSON."
     if result.sample_distance is not None:
         header.append("sample to z*")
@@ -64,7 +64,10 @@ def trajectory(result: Trajectory) -> list[Block]:
         text = f"The sample has {_crowd(result)}, and seed {result.seed}. {text}"
     left = float(result.distance[-1])
     place = "within rounding of" if left < 1e-13 else f"{number(left, 3)} from"
-    lead = f"After {result.steps:,} steps from the {result.start} start, the fluid is {place} z*."
+    span = counted(result.steps, "step")
+    if result.times is not None:
+        span, rows = f"a time of {number(float(result.times[-1]))}", rows[::10]
+    lead = f"After {span} from the {result.start} start, the fluid is {place} z*."
     if result.cost is not None:
         lead = (
             f"The planned path from the {result.start} start costs {number(result.cost, 9)} "
@@ -96,17 +99,24 @@ def simulation(result: Simulation) -> list[Block]:
         f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} "
         f"{unit_of(result)}. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
     )
+    slotted, length = result.time == "discrete", number(result.slots)
+    length = f"{length} slots" if slotted else f"A time of {length}"
     rare = (
-        f"Only {result.exits:,} slots left the optimum's region, so the gap is an upper bound."
+        "The runs seldom or never left the optimum's region, so the gap is an upper bound."
         + " The command gap finds its size."
-        * (result.warm_up > 0 and result.arm_cost is None and result.policy not in WITHOUT_MAP)
+        * (
+            slotted
+            and result.warm_up > 0
+            and result.arm_cost is None
+            and result.policy not in WITHOUT_MAP
+        )
     )
     return [
         Text(lead, "lead"),
         *_class_costs(result),
         Text(
-            f"{_crowd(result)}. {result.slots:,} slots in {result.replications} independent runs"
-            + f", each after a warm-up of {result.warm_up:,}" * bool(result.warm_up)
+            f"{_crowd(result)}. {length} in {result.replications} independent runs"
+            + f", each after a warm-up of {number(result.warm_up, 4)}" * bool(result.warm_up)
             + f"; seed {result.seed}. {INTERVALS}"
             + f" It looks {result.look_ahead} slots ahead." * bool(result.look_ahead)
         ),
@@ -132,9 +142,14 @@ def exact_cost(result: ExactCost) -> list[Block]:
 
 def kurtz(result: Kurtz) -> list[Block]:
     lead = "The runs follow the fluid trajectory exactly, so there is no slope to fit."
+    span = (
+        counted(result.steps, "slot")
+        if result.until is None
+        else f"a time of {number(result.until)}"
+    )
     if result.slope is not None:
         lead = (
-            f"The largest distance from the fluid trajectory over {result.steps} slots goes like N "
+            f"The largest distance from the fluid trajectory over {span} goes like N "
             f"to the power {estimate(result.slope, result.slope_ci)}; −0.5 is expected."
         )
     tail = f"The chance of a distance of at least μ = {number(result.mu, 3)} "
@@ -155,6 +170,17 @@ def kurtz(result: Kurtz) -> list[Block]:
         ]
         for r in result.rows
     ]
+    return [
+        Text(lead, "lead"),
+        table(["N", "mean", "95th percentile", "chance of μ"], rows),
+        Text(tail),
+        *(_hitting(result) if result.hitting else []),
+        *(fluctuations(result.gaussian) if result.gaussian else []),
+        Text(f"{result.replications:,} runs for each N; seed {result.seed}. {INTERVALS}"),
+    ]
+
+
+def _hitting(result: Kurtz) -> list[Block]:
     hitting = [
         [
             h.start,
@@ -167,13 +193,8 @@ def kurtz(result: Kurtz) -> list[Block]:
     ]
     ball = result.hitting[0]
     return [
-        Text(lead, "lead"),
-        table(["N", "mean", "95th percentile", "chance of μ"], rows),
-        Text(tail),
         Heading(f"Slots to come within ε = {number(ball.epsilon)} of z*"),
         table(["start", "N", "mean", f"censored at {ball.horizon}", "fluid"], hitting),
-        *(fluctuations(result.gaussian) if result.gaussian else []),
-        Text(f"{result.replications:,} runs for each N; seed {result.seed}. {INTERVALS}"),
     ]
 
 
@@ -232,19 +253,24 @@ def users_needed(result: UsersNeeded) -> list[Block]:
 def sweep(result: Sweep) -> list[Block]:
     from fluid.study.store import read_rows
 
-    lead = f"{result.points:,} points are in {Path(result.out).name}."
+    lead = f"{Path(result.out).name} holds {counted(result.points, 'point')}."
     lead += f" {result.resumed:,} were already there." * bool(result.resumed)
     lead += f" {result.failed:,} failed." * bool(result.failed)
+    first = list(islice(read_rows(Path(result.out)), 20))
+    name = next((key[4:] for key in first[0] if key.startswith("mean[")), "")
+    keys, mean = ["bound", "spectral_radius", "attractor"], "cost"
+    if name:
+        keys, mean = ["stability", f"mean_field{name}", f"first_order{name}"], "mean"
     rows = [
-        [*(r[key] for key in result.keys), r["bound"], r["spectral_radius"], r["attractor"]]
-        + [estimate(r["cost"], (r["cost_low"], r["cost_high"]))]
-        for r in islice(read_rows(Path(result.out)), 20)
+        [r[key] for key in (*result.keys, *keys)]
+        + [estimate(r[mean + name], (r[f"{mean}_low{name}"], r[f"{mean}_high{name}"]))]
+        for r in first
     ]
     older = {r["version"] for r in islice(read_rows(Path(result.out)), result.resumed)} - {VERSION}
     failures = (r for r in read_rows(Path(result.out)) if r["status"] != "ok")
     return [
         Text(lead, "lead"),
-        table([*result.keys, "bound", "radius", "attractor", "cost"], rows),
+        table([*result.keys, *keys, mean + name], rows),
         *[Text("Those are the first 20 rows, and the file has more columns.")]
         * (result.points > 20),
         *notes(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import groupby, zip_longest
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,23 @@ import numpy as np
 from fluid.model.arm import arm_spec
 from fluid.model.labels import listed
 from fluid.model.queue import Queue
-from fluid.view.text.blocks import Block, Heading, Text, arithmetic, exactly, notes, number, table
+from fluid.model.system import ticks
+from fluid.view.text.blocks import (
+    Block,
+    Heading,
+    Text,
+    arithmetic,
+    exactly,
+    notes,
+    number,
+    table,
+    unit,
+)
 
 if TYPE_CHECKING:
     from fluid.control.relaxed import Solution
     from fluid.index.whittle import ArmIndex, SystemIndex
-    from fluid.limit.attractor import Attractor
+    from fluid.limit.attractor import Attractor, Evidence
     from fluid.limit.checker import Check
     from fluid.limit.eigenvalues import Eigenvalue
     from fluid.limit.gaussian import Fluctuations
@@ -59,9 +71,10 @@ def system(model: System) -> list[Block]:
     rows = [[n, s, a.states, kind(a)] for n, s, a in zip(model.names, model.shares, model.classes)]
     budget = model.budget.replace("-", " ").capitalize()
     share = f"α = {number(model.alpha)}" if model._served is None else number(model._served)
+    when = "in each slot" if model.time == "discrete" else "at every moment, in continuous time"
     total = f"{model.users:,} " if model.users else ""
     return [
-        Text(f"{budget} {share} of the {total}users are served in each slot."),
+        Text(f"{budget} {share} of the {total}users are served {when}."),
         table(["class", "share", "states", "kind"], rows),
         *[table(["parameter", "value"], [*model.parameters.items()])] * bool(model.parameters),
     ]
@@ -109,7 +122,8 @@ def _indices(classes: list[ArmIndex]) -> list[Block]:
 
 def solution(result: Solution) -> list[Block]:
     names = result.system.names
-    lead = f"No policy can cost less than {number(result.cost, 9)} per user and slot. "
+    per = f"per user and {unit(result.system.time)}"
+    lead = f"No policy can cost less than {number(result.cost, 9)} {per}. "
     if result.marginal is None:
         lead += "The budget is not used up, so a channel is worth nothing."
     else:
@@ -136,33 +150,55 @@ def solution(result: Solution) -> list[Block]:
     ]
 
 
-def eigenvalue_text(value: Eigenvalue) -> str:
+def eigenvalue_text(value: Eigenvalue, digits: int = 6) -> str:
     if value.exact is not None:
-        return number(value.exact)
-    imaginary = f" {'+' if value.im > 0 else '−'} {number(abs(value.im))}i" if value.im else ""
-    return number(value.re) + imaginary
+        return number(value.exact, digits)
+    sign = "+" if value.im > 0 else "−"
+    return number(value.re, digits) + f" {sign} {number(abs(value.im), digits)}i" * bool(value.im)
 
 
-def _eigenvalues(result: Spectrum) -> Block:
+def eigenvalue_table(result: Any) -> Block:
+    """A column that says nothing of any eigenvalue is left out."""
+    values = result.eigenvalues
+    columns: dict[str, list[Any]] = {"eigenvalue": [eigenvalue_text(e) for e in values]}
+    if result.time == "discrete":
+        columns["modulus"] = [abs(e) for e in values]
     if not result.exact:
-        rows: list[Any] = [
-            [eigenvalue_text(e), abs(e), number(e.error, 2)] for e in result.eigenvalues
+        columns["error at most"] = [number(e.error, 1) for e in values]
+    elif any(e.multiplicity > 1 for e in values):
+        runs = (groupby(e.jordan_blocks or ()) for e in values)
+        columns["times"] = [e.multiplicity for e in values]
+        columns["Jordan blocks"] = [
+            ", ".join(f"{len(list(run))} of size {size}" for size, run in each) for each in runs
         ]
-        return table(["eigenvalue", "modulus", "error at most"], rows)
-    rows = []
-    for e in result.eigenvalues:
-        runs = ((size, len(list(run))) for size, run in groupby(e.jordan_blocks or ()))
-        sizes = ", ".join(f"{count} of size {size}" for size, count in runs)
-        factor = e.polynomial if len(e.polynomial or "") < 50 else "(long; see the JSON)"
-        rows.append([eigenvalue_text(e), abs(e), e.multiplicity, sizes, factor])
-    return table(["eigenvalue", "modulus", "times", "Jordan blocks", "root of"], rows)
+    if result.exact and any(e.exact is None for e in values):
+        texts = ("" if e.exact is not None else e.polynomial for e in values)
+        columns["root of"] = [x if len(x) < 50 else "(long; see the JSON)" for x in texts]
+    return table(list(columns), list(zip(*columns.values())))
+
+
+def _in_continuous_time(result: Spectrum) -> str:
+    leading = eigenvalue_text(result.eigenvalues[0], 4) if result.eigenvalues else "none"
+    verdict = {
+        True: "every real part is negative"
+        + ", so the fixed point is locally stable" * (not result.singular),
+        False: "not every real part is negative",
+        None: "floating point cannot tell if every real part is negative",
+    }[result.stable]
+    if any(e.position == "outside" for e in result.eigenvalues) and not result.singular:
+        verdict = "its real part is positive, so the fixed point is unstable"
+    return f"The least stable eigenvalue of Q is {leading}: {verdict}."
 
 
 def spectrum(result: Spectrum) -> list[Block]:
     low, high = result.spectral_radius_bounds
     largest = result.eigenvalues[0].exact if result.eigenvalues else None
-    radius = number(abs(largest)) if largest is not None else number(result.spectral_radius, 9)
-    if not result.exact:
+    radius = (
+        number(abs(largest))
+        if largest is not None
+        else number(result.spectral_radius, 4 if abs(result.spectral_radius - 1) > 0.01 else 9)
+    )
+    if not result.exact and high - low > 1e-6:
         radius += f" (certainly from {number(low)} to {number(high)})"
     if result.stable is None:
         verdict = "floating point cannot tell whether that is below 1"
@@ -176,12 +212,14 @@ def spectrum(result: Spectrum) -> list[Block]:
     else:
         verdict = "an eigenvalue is outside the unit circle"
         verdict += "" if result.singular else ", so the fixed point is unstable"
-    blocks = [Text(f"Q has spectral radius {radius}: {verdict}.", "lead"), *notes(result.notes)]
-    blocks += [_eigenvalues(result), *_matrix(result)]
+    lead = f"Q has spectral radius {radius}: {verdict}."
+    lead = lead if result.time == "discrete" else _in_continuous_time(result)
+    blocks = [Text(lead, "lead"), *notes(result.notes)]
+    blocks += [eigenvalue_table(result), *_matrix(result)]
     if result.other:
         region = f"{result.other.marginal} is" if result.other.marginal else "no cell is"
         blocks.append(Heading(f"The other matrix, where {region} served in part"))
-        blocks += [_eigenvalues(result.other), *_matrix(result.other)]
+        blocks += [eigenvalue_table(result.other), *_matrix(result.other)]
     size, left_out = len(result.labels), ", ".join(map(str, result.left_out))
     where = " Q and C are in the JSON." if size > MAX_SHOWN_ROWS else ""
     text = f"Q is {size} × {size} for the policy {result.policy}, in {arithmetic(result.exact)}."
@@ -201,9 +239,24 @@ def _matrix(result: Spectrum) -> list[Block]:
     ]
 
 
+def evidence(seen: Evidence | None) -> list[Block]:
+    if seen is None:
+        return []
+    text = f"Of {seen.starts} trajectories, {seen.reached_fixed_point} reached the fixed point and"
+    return [Text(f"{text} {seen.unsettled} did not settle. That is evidence, not proof.")]
+
+
 def attractor(result: Attractor) -> list[Block]:
-    proof, seen, blocks = result.certificate, result.evidence, list[Block]()
-    if proof:
+    proof, blocks = result.certificate, list[Block]()
+    if proof and result.time_to_epsilon is not None:
+        decay = number((1 - proof.factor) * float(ticks(result.system)), 3)
+        lead = (
+            "Global: every fluid trajectory reaches the fixed point. Distances in a "
+            f"{proof.norm} fall at least like exp(−{decay}·t), as confirmed in exact arithmetic."
+        )
+        reach = f"From any start, a time of {math.ceil(result.time_to_epsilon):,} is enough to come"
+        blocks.append(Text(f"{reach} within {number(result.epsilon)} of it."))
+    elif proof:
         how = "as confirmed in exact arithmetic"
         how = "by the theorem that verify contraction proves" if proof.theorem else how
         period = "step" if proof.steps == 1 else f"{proof.steps} steps"
@@ -221,7 +274,8 @@ def attractor(result: Attractor) -> list[Block]:
         blocks.append(Text(f"{reach} {number(result.epsilon)} of it."))
     elif result.verdict == "cycle":
         lead = (
-            f"Cycle: trajectories settle on an orbit of period {result.period} with mean cost "
+            f"Cycle: trajectories settle on an orbit of period {number(result.period, 7)} with "
+            f"mean cost "
             f"{number(result.cycle_cost, 9)}, against a bound of {number(result.bound, 9)}."
         )
         if result.attractors[0].cost > result.bound + 1e-12 * abs(result.bound):
@@ -234,14 +288,7 @@ def attractor(result: Attractor) -> list[Block]:
             names = [str(cell or "no cell") for cell in result.remaining]
             some = "; ".join(names if len(names) <= 12 else [*names[:6], "…", *names[-5:]])
             blocks.append(Text(f"The regions that remain, by their partly served cell: {some}."))
-    if seen:
-        blocks.append(
-            Text(
-                f"Of {seen.starts} trajectories, {seen.reached_fixed_point} reached the fixed "
-                f"point and {seen.unsettled} had not settled after {seen.steps:,} steps. "
-                "That is evidence, not proof."
-            )
-        )
+    blocks += evidence(result.evidence)
     if result.verdict in ("cycle", "several"):
         rows = [
             [k, o.period, exactly(o.cost, o.cost_exact), o.stability, o.multiplier, o.starts]
@@ -259,7 +306,7 @@ def attractor(result: Attractor) -> list[Block]:
             ]
             for k, o in enumerate(result.attractors, 1)
             for name, phases in zip(result.system.names, o.points)
-            for phase, z in enumerate(phases)
+            for phase, z in list(enumerate(phases))[:: 16 if result.fates else 1]
         ]
         blocks.append(table(["orbit", "phase", "class", "masses"], points))
     else:

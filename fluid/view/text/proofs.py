@@ -17,10 +17,12 @@ from symbolic.formulas.typeset import (
     values_text,
 )
 from symbolic.logic.step import Step
-from symbolic.results import Claim, Decision, Derivation, Ledger
+from symbolic.results import Claim, Decision, Derivation, Drift, Ledger
 
 if TYPE_CHECKING:
     from fluid.limit.in_symbols import SymbolicSpectrum
+
+MAX_ENTRIES = 16
 
 
 def _formula(expr: Expr, given: Iterable[Condition] = (), label: str = "") -> Formula:
@@ -86,6 +88,33 @@ def derivation(result: Derivation) -> list[Block]:
         *[Heading("How it is derived")] * bool(result.steps),
         *steps(result.steps),
     ]
+
+
+def drift(result: Drift) -> list[Block]:
+    x, slotted = result.variables, result.time == "discrete"
+    lead = "The fluid limit moves by this drift" + " in each slot" * slotted + "."
+    blocks: list[Block] = [Text(lead, "lead")]
+    for name, form in zip(x, result.drift):
+        text, latex = ("Δ{}", r"\Delta {}") if slotted else ("d{}/dt", r"\frac{{d{}}}{{dt}}")
+        right = f" = {text_of(form)}", f" = {latex_of(form)}"
+        blocks.append(
+            Formula(text.format(name) + right[0], latex.format(latex_of(name)) + right[1])
+        )
+    blocks += [*[Heading("Conserved")] * bool(result.conserved), *map(_formula, result.conserved)]
+    for count, (point, possible) in enumerate(zip(result.fixed_points, result.possible), 1):
+        remark = ", which is negative or not real at the file's values" * (possible is False)
+        blocks.append(Heading(f"Fixed point {count}{remark}"))
+        blocks += [_formula(eq(name, form)) for name, form in zip(x, point)]
+    blocks += notes(result.notes)
+    titles = f"The Jacobian of the {'map' if slotted else 'drift'}", "The noise"
+    for title, letter, rows in zip(titles, "JΓ", (result.jacobian, result.noise)):
+        cells = [(i, j) for i, row in enumerate(rows) for j, entry in enumerate(row) if entry != 0]
+        cells = [(i, j) for i, j in cells if letter == "J" or i <= j]
+        blocks.append(Heading(f"{title}, where it is not 0"))
+        name = sp.Function(letter.replace("Γ", "Gamma"))
+        blocks += [_formula(eq(name(x[i], x[j]), rows[i][j])) for i, j in cells[:MAX_ENTRIES]]
+        blocks += [Text("The other entries are in the JSON.")] * (len(cells) > MAX_ENTRIES)
+    return blocks
 
 
 def _conditions(title: str, listed: tuple[Condition, ...]) -> list[Block]:

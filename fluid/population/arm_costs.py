@@ -1,0 +1,162 @@
+"""The cost of a policy on N arms in continuous time, by simulation and from their chain."""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from loky import cpu_count
+
+from fluid.control.optimum import optimum
+from fluid.control.policy import PolicyLike, policy_name, resolve
+from fluid.control.priority import Policy
+from fluid.files.start import Start, start_counts
+from fluid.finite.compositions import count
+from fluid.finite.estimates import chosen_seed
+from fluid.finite.exact_chain import ExactCost, exact_cost
+from fluid.finite.long_run import Bracket
+from fluid.finite.measuring import measured
+from fluid.finite.outcome import Simulation
+from fluid.finite.players import Player
+from fluid.finite.replications import Crew, Run
+from fluid.finite.warm_up import WarmUp
+from fluid.model.accuracy import accurate
+from fluid.model.errors import InputError
+from fluid.model.limits import check_size
+from fluid.model.linear import Array
+from fluid.model.numbers import Number, whole
+from fluid.model.result import Progress
+from fluid.model.system import Population, System, allowed_cells, population, sized, spans, ticks
+from fluid.population.building import arms_form
+from fluid.population.fates import Fate, fate
+from fluid.population.jump_chain import MAX_STATES, Jumps, biases, bracket, explore, placements
+from fluid.population.runner import Runner, check_events, mean_flows
+from fluid.population.runs import RUNS, USUAL_EVENTS
+from fluid.population.starts import duration
+
+
+def simulate(
+    system: System,
+    users: Number | None = None,
+    slots: Number | None = None,
+    policy: PolicyLike = "whittle",
+    seed: Number | None = None,
+    threads: Number | None = None,
+    *,
+    start: Start | None = None,
+    until: Number | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """After its warm-up, each run is measured for the time `until`, or all for `slots` in all."""
+    system, size = sized(system, users)
+    crowd, order, rate = population(system, size), resolve(system, policy), float(ticks(system))
+    threads = cpu_count() if threads is None else whole("threads", threads, 1, 1024)
+    (form, watched), crew = (
+        arms_form(crowd.system, order),
+        Crew(chosen_seed(seed), threads, progress),
+    )
+    ends = ("empty", "full") if start is None else [start]
+    starts, fates = [start_counts(system, crowd, end) for end in ends], list[Fate]()
+    for counts in starts:
+        fates.append(fate(form, counts / size, [f.cycle for f in fates if f.cycle]))
+    need, cells = max(each.settled(1e-6) for each in fates), len(starts[0])
+    warm = max(need if need < math.inf else max(f.times[-1] for f in fates), 400 / rate)
+    runner = Runner(form, size, mean_flows(form, starts[0] / size, warm), [*range(cells), *watched])
+    runs = RUNS if runner.pace * warm < 1e6 else 8
+    if until is not None or slots is not None:
+        each = duration(until, False) if slots is None else duration(slots, False, "slots") / runs
+    else:
+        each = max(warm, min(USUAL_EVENTS / runs / max(runner.pace, 1e-9), 1e3 * warm))
+    check_events(runs * runner.pace * (warm + each))
+
+    def play(stream: Array, counts: Array, slots: int, first: int) -> tuple[Array, int]:
+        areas = runner.run(stream, counts, np.array([slots / rate])).areas * rate
+        mass, served = areas[:-1].reshape(2, cells) * size
+        resting = np.where(mass - served > 1e-13 * size * slots, mass - served, 0)
+        return np.array([resting, served * (served > 1e-13 * size * slots)]), math.ceil(areas[-1])
+
+    # Staggered warm-ups spread the runs over the phases of a cycle.
+    period = max((f.cycle.period for f in fates if f.cycle), default=0.0)
+    warming = WarmUp(math.ceil(warm * rate), warm * rate / 14, need < math.inf)
+    plan = [
+        Run(
+            starts[r % len(starts)],
+            warming.slots + int(r * period * rate / runs),
+            math.ceil(each * rate),
+        )
+        for r in range(runs)
+    ]
+    player = Player(lambda counts, _: counts.copy(), play, math.ceil(runner.pace / rate + 1e-9))
+    found = measured(system, crowd, player, order, plan, warming, crew, start is None)
+    return replace(found, slots=found.slots / rate, warm_up=found.warm_up / rate, time=system.time)
+
+
+def exact(system: System, users: Number | None = None, policy: PolicyLike = "whittle") -> ExactCost:
+    """By policy iteration on the reduced costs, whose mean is the gap. Its residual brackets it."""
+    name, (system, size) = policy_name(policy, ("optimal",)), sized(system, users)
+    crowd = population(system, size)
+    if not allowed_cells(system).all():
+        raise InputError("model: in continuous time, exact takes no forbidden action; use simulate")
+    classes = [(users, arm.states) for users, arm in zip(crowd.sizes, system.classes)]
+    total = math.prod(count(*each) for each in classes)
+    check_size("states of the exact chain", total, MAX_STATES, "use fewer users, or simulate")
+    seeds = [np.concatenate(parts) for parts in product(*(placements(*each) for each in classes))]
+    form = arms_form(crowd.system, Policy("random", None))[0]
+    jumps, best = explore(form, seeds, size), optimum(crowd.system)
+    ends = np.array([sorted(each.change, key=each.change.__getitem__) for each in form.transitions])
+    cell, (rest, serve) = ends[jumps.kind, 0], _rates(system, ends)[:, jumps.kind]
+    order = resolve(system, "lp-priority" if name == "optimal" else policy)
+    states, reduced, price = jumps.states, best.reduced.astype(float), float(best.point.price)
+
+    def chain(served: Array) -> tuple[Any, Array]:
+        busy, idle = served[jumps.source, cell], crowd.served - served.sum(axis=1)
+        rates = busy * serve + (states[jumps.source, cell] - busy) * rest
+        costs = (states - served) @ reduced[0] + served @ reduced[1] + price * idle.round(9)
+        return jumps.generator(rates), costs / size
+
+    served = states * (crowd.served / size)
+    if order.order is not None:
+        served = _filled(states, np.tile(order.order, (len(states), 1)), crowd.served)
+    for iteration in range(1, 100):  # noqa: B007
+        bias = biases(*chain(served))
+        low, high = bracket(*chain(served), bias)
+        if name == "optimal":
+            gains = np.tile((reduced[1] - reduced[0] - price) / size, (len(states), 1))
+            served = _greedy(crowd, jumps, gains, cell, (serve - rest), bias)
+            low = bracket(*chain(served), bias)[0]
+        if name != "optimal" or high - low <= 1e-11 * abs(float(best.point.cost) + high):
+            break
+    bound, low, high = float(best.point.cost), max(0.0, float(low)), float(high)
+    if not accurate(high - low, abs(bound) + high):
+        raise InputError(
+            f"model: the long-run cost lies between {bound + low:.9g} and {bound + high:.9g}, but "
+            "depends on the start, or settles too slowly to be pinned down; use simulate"
+        )
+    found = Bracket(bound + low, bound + high, 0, iteration)
+    return exact_cost(crowd, len(states), name, found, bound, low, high)
+
+
+def _rates(system: System, ends: Array) -> Array:
+    """[action, move], for moves between pairs of cells."""
+    found = np.zeros((2, *[spans(system)[-1].stop] * 2))
+    for arm, span in zip(system.classes, spans(system)):
+        found[:, span, span] = arm.passive, arm.active
+    return found[:, ends[:, 0], ends[:, 1]] * float(ticks(system))
+
+
+def _filled(states: Array, orders: Array, channels: int, wanted: Any = True) -> Array:
+    """Who is served in each state, down its order of cells."""
+    queued, served = np.take_along_axis(states * wanted, orders, 1), np.zeros(states.shape)
+    left = channels - (queued.cumsum(axis=1) - queued)
+    np.put_along_axis(served, orders, left.clip(0, queued), 1)
+    return served
+
+
+def _greedy(
+    crowd: Population, jumps: Jumps, changes: Array, cell: Array, extra: Array, bias: Array
+) -> Array:
+    """Only one user moves at a time, so what serving one changes is the same whoever else is."""
+    np.add.at(changes, (jumps.source, cell), extra * (bias[jumps.target] - bias[jumps.source]))
+    wanted = (changes < 0) | (crowd.system.budget == "exactly")
+    return _filled(jumps.states, np.argsort(changes, axis=1), crowd.served, wanted)

@@ -1,0 +1,174 @@
+"""The fixed points of a population process, and their stability."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from fluid.limit.eigenvalues import Eigenvalue, by_real_part, floating, half_plane, roots_of
+from fluid.limit.jordan import factors, jordan_blocks
+from fluid.limit.linearisation import Piece
+from fluid.model.linear import Array, array_of, fractions, solve
+from fluid.model.result import NOT_IN_JSON, Result
+from fluid.population.form import Form
+
+MAX_EXACT = 60
+# A fraction with such a denominator is seldom this near by chance.
+_SNAPS = ((10, 1e-5), (100, 1e-7), (10**4, 1e-11), (10**6, 1e-14))
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoint(Result):
+    """`stability` is `stable`, `unstable`, `marginal` or `kink`.
+
+    It is `marginal` if an eigenvalue is on the edge of stability, or too near it to tell. The
+    `jacobian` is that of the drift, or in slots of the map, in the free variables.
+    """
+
+    point: dict[str, float]
+    point_exact: dict[str, Fraction] | None = field(repr=False)
+    stability: str
+    eigenvalues: tuple[Eigenvalue, ...] = field(repr=False)
+    jacobian: Array = field(repr=False)
+    jacobian_exact: Array | None = field(repr=False)
+    state: Array = field(repr=False, metadata=NOT_IN_JSON)
+
+
+def newton(form: Form, x: Array) -> tuple[Array, Array] | None:
+    """A possible state with no drift and the same conserved sums, and a bound on its error."""
+    (kept, lift, _), last = form.space, np.inf
+    with np.errstate(all="ignore"):
+        for _ in range(120):
+            drift, slopes = form.drift(x)[kept], form.jacobian(x)[kept] @ lift
+            if not drift.any():
+                step = 0 * x
+                break
+            if not np.isfinite([drift.sum(), slopes.sum()]).all():
+                return None
+            try:
+                step = lift @ np.linalg.solve(slopes, -drift)
+            except np.linalg.LinAlgError:
+                step = lift @ np.linalg.lstsq(slopes, -drift)[0]
+            size, scale = np.abs(step).max(), max(1.0, np.abs(x).max())
+            if size < 1e-18 or last <= size < 1e-7 * scale:
+                break
+            x, last = x + step * min(1, scale / size), size
+            x = x if np.isfinite(form.drift(x)).all() else np.maximum(x, 0)
+        else:
+            return None
+    terms = abs(form.changes).T @ form.sizes
+    if not form.is_possible(x) or (np.abs(form.drift(x)) > 1e-10 * (form.gross(x) + terms)).any():
+        return None
+    return np.maximum(x, 0), 10 * step
+
+
+def is_affine(form: Form) -> bool:
+    constant = all(node in form.graph.constants for node in form.slopes.values())
+    return constant and not form.graph.switches(form.drifts)
+
+
+def _slopes(form: Form, point: Sequence[Fraction]) -> Array | None:
+    """The exact Jacobian of the drift in the free variables."""
+    values = form.graph.exactly(list(form.slopes.values()), point)
+    if None in values:
+        return None
+    (kept, _, rows), full = form.space, np.zeros((len(point), len(point)), dtype=object)
+    for place, value in zip(form.slopes, values):
+        full[place] = value
+    columns = [sum(full[kept, place] * x for place, x in row.items()) for row in rows]
+    return array_of(columns, True).reshape(len(kept), len(kept)).T
+
+
+def _rational(form: Form, x: Array, start: Sequence[Any]) -> list[Fraction] | None:
+    """The fixed point as fractions, if some near x have no drift at all."""
+    kept, _, rows = form.space
+    if not 0 < len(kept) <= MAX_EXACT or not all(isinstance(s, Fraction) for s in start):
+        return None
+
+    def moved(steps: Any) -> list[Fraction]:
+        return [
+            s + sum(row.get(k, 0) * y for row, y in zip(rows, steps)) for k, s in enumerate(start)
+        ]
+
+    tries = []
+    if is_affine(form) and (slopes := _slopes(form, start)) is not None:
+        drift = [form.graph.exactly(form.drifts, start)[k] for k in kept]
+        if None not in drift and np.linalg.matrix_rank(slopes.astype(float)) == len(kept):
+            tries.append((moved(fractions(solve(slopes, -array_of(drift, True)))), 1e-7))
+    for most, near in _SNAPS:
+        steps = [Fraction(x[k]).limit_denominator(most) - start[k] for k in kept]
+        tries.append((moved(steps), near))
+    for point, near in tries:
+        close = np.abs(np.array(point, dtype=float) - x).max() <= near * max(1, x.max())
+        if close and all(value == 0 for value in form.graph.exactly(form.drifts, point)):
+            return point
+    return None
+
+
+def described(form: Form, x: Array, error: Array, start: Sequence[Any]) -> FixedPoint:
+    """`start` holds the conserved sums, exactly if it is in fractions."""
+    (kept, lift, _), point = form.space, _rational(form, x, start)
+    exact = None if point is None else _slopes(form, point)
+    x = x if point is None else np.array(point, dtype=float)
+    slopes, unit = form.jacobian(x), np.eye(len(kept), dtype=int) * form.slotted
+    smooth = np.isfinite(slopes).all() and form.sides(x).all()
+    matrix = np.nan_to_num(slopes, posinf=0, neginf=0)[kept] @ lift + unit
+    if exact is not None:
+        exact = exact + array_of(unit, True)
+        counts = factors(exact)
+        sizes = jordan_blocks(Piece([exact], None, x, [0 * x], x, kept, []), [counts])
+        found = [e for f, n in counts.items() for e in roots_of(f, n, sizes[f], not form.slotted)]
+    else:
+        doubt = np.nan_to_num(form.jacobian(x + error) - slopes, posinf=0, neginf=0)[kept] @ lift
+        found = (floating if form.slotted else half_plane)(matrix, float(np.linalg.norm(doubt)))[0]
+    places = {e.position for e in found}
+    stability = (
+        "unstable" if "outside" in places else "marginal" if places - {"inside"} else "stable"
+    )
+    named = None if point is None else form.graph.exactly([*form.observed.values()], point)
+    return FixedPoint(
+        form.named(form.values(x)),
+        None if point is None or named is None else dict(zip(form.names, [*point, *named])),
+        stability if smooth else "kink",
+        tuple(sorted(found, key=(lambda e: (-abs(e), -e.im)) if form.slotted else by_real_part)),
+        matrix,
+        None if exact is None else fractions(exact),
+        x,
+    )
+
+
+def spread(form: Form, anchor: Array, reach: float, count: int, seed: int) -> list[Array]:
+    """Possible states with the sums of `anchor`, found on the way from it to points in a box."""
+    (kept, lift, _), rng, found = form.space, np.random.default_rng(seed), []
+    for k in range(count):
+        target = rng.dirichlet(np.ones(len(anchor) + 1))[1:] if k % 2 else rng.random(len(anchor))
+        target = [target, -np.sort(-target), target * (rng.random(len(anchor)) < 0.5)][k % 3]
+        target = target * reach * (1, 1, 1, 1, 10)[k % 5] if k > 1 else 0 * target + k * reach
+        way, low, high = lift @ (target - anchor)[kept], 0.0, 1.0
+        for trial in range(12):
+            middle = (low + high) / 2 if trial else 1.0
+            x = anchor + middle * way
+            low, high = (middle, high) if x.min() >= 0 and form.is_possible(x) else (low, middle)
+            if low == 1:
+                break
+        found.append(anchor + low * way)
+    return found
+
+
+def others(
+    form: Form, known: Array | None, seeds: Sequence[Array], start: Sequence[Any]
+) -> tuple[list[FixedPoint], bool]:
+    """Up to eight further fixed points that Newton's method finds, and whether there were more."""
+    states, found = [] if known is None else [known], list[FixedPoint]()
+    waiting = list(seeds)
+    for x, error in filter(None, (newton(form, seed) for seed in waiting)):
+        if all(np.abs(x - other).max() > 1e-5 * max(1, x.max()) for other in states):
+            if len(found) == 8:
+                return found, True
+            # Between two attractors there is often a saddle, whose own basin is small.
+            waiting += [x + part * (other - x) for other in states for part in (0.3, 0.5, 0.7)]
+            states.append(x)
+            found.append(described(form, x, error, start))
+    return found, False

@@ -1,0 +1,94 @@
+"""Kurtz's theorem measured in its own setting: population processes, and continuous time."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from loky import cpu_count
+
+from fluid.control.policy import PolicyLike, resolve
+from fluid.finite.estimates import chosen_seed
+from fluid.finite.replications import Crew
+from fluid.finite.sampling import streams
+from fluid.model.errors import InputError, collecting
+from fluid.model.linear import Array
+from fluid.model.numbers import Number, positive, whole
+from fluid.model.process import Process
+from fluid.model.result import Progress
+from fluid.model.system import System, population
+from fluid.population.arms import begun_arms
+from fluid.population.building import arms_form, form_of
+from fluid.population.form import Form
+from fluid.population.paths import path
+from fluid.population.runner import Runner, check_events, mean_flows
+from fluid.population.starts import Begun, begun, grid
+from fluid.population.trajectories import length
+from fluid.study.ensemble import user_counts
+from fluid.study.kurtz import Kurtz, fitted
+
+
+def kurtz(
+    model: System | Process,
+    users: Number | Iterable[Number] = (100, 1_000, 10_000),
+    *,
+    steps: Number | None = None,
+    until: Number | None = None,
+    replications: Number = 200,
+    start: Any = None,
+    mu: Number | None = None,
+    policy: PolicyLike | None = None,
+    seed: Number | None = None,
+    progress: Progress | None = None,
+) -> Kurtz:
+    if isinstance(model, Process) and policy is not None:
+        raise InputError("policy: does not apply to a population process; leave it out")
+    order = None if isinstance(model, Process) else resolve(model, policy or "whittle")
+
+    def prepared(count: int | None) -> tuple[Form, Begun]:
+        if isinstance(model, Process):
+            return form_of(model), begun(model, start, count)
+        assert order
+        rounded, first = begun_arms(model, start, count)
+        return arms_form(rounded, order)[0], first
+
+    counts, (form, first) = user_counts(users, 2), prepared(None)
+    runs, crew = (
+        whole("replications", replications, 10, 10**7),
+        Crew(chosen_seed(seed), cpu_count(), None),
+    )
+    end = length(form, first.shares, until, steps)
+    times, flows = grid(end, form.slotted), mean_flows(form, first.x, end)
+    check_events(runs * end * flows.sum() * (len(counts) if form.slotted else sum(counts)))
+
+    @cache
+    def deviations(count: int, purpose: int) -> Array:
+        with collecting():
+            form, first = prepared(count)
+        runner, fluid = Runner(form, count, flows), path(form, first.x, times)
+        check_events(runs * runner.pace * end)
+        seeds = streams(crew.seed, runs, purpose, count)
+
+        def job(number: int, _: Array, cancelled: Any) -> float:
+            record = runner.run(seeds[number], first.counts.copy(), times, cancelled).record
+            return np.linalg.norm(record[: len(fluid)] / count - fluid, axis=1).max()
+
+        found = np.array(crew.each(runs, job))
+        if progress and not purpose:
+            progress(counts.index(count) + 1, len(counts))
+        return found
+
+    return fitted(
+        deviations,
+        counts,
+        None if mu is None else float(positive("mu", mu)),
+        2 if isinstance(model, Process) else int(1 / model.alpha) + 2,
+        lambda n: ((n,), None) if isinstance(model, Process) else population(model, n)[1:3],
+        steps=len(times) - 1,
+        policy=order and order.name,
+        seed=crew.seed,
+        hitting=(),
+        gaussian=None,
+        system=model,
+        until=None if form.slotted else end,
+    )

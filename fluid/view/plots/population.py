@@ -1,0 +1,135 @@
+"""Panels for population processes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fluid.view.plots.style import COLOURS, GREY, PLAIN, curves, finish, series, with_intervals
+from fluid.view.text.population import headline
+
+if TYPE_CHECKING:
+    from fluid.population.form import Form
+    from fluid.population.refinement import Refinement
+    from fluid.population.runs import ProcessSimulation
+    from fluid.population.stability import ProcessAttractor
+    from fluid.population.trajectories import ProcessTrajectory
+
+MAX_CURVES = 6
+MAX_NAMES = 12
+
+
+def _clock(time: str) -> str:
+    return "slot" if time == "discrete" else "time"
+
+
+def states(result: ProcessTrajectory, ax: Axes) -> None:
+    observed = list(result.form.observed)[:2]
+    names = [*result.form.variables[: MAX_CURVES - len(observed)], *observed]
+    columns = (
+        x and np.array([x[n] for n in names]).T for x in (result.fluid, result.sample, result.std)
+    )
+    entries = curves(ax, result.times, names, columns, result.users)
+    finish(ax, "Fluid trajectory", _clock(result.time), "share of N", entries)
+
+
+def has_plane(result: Any) -> bool:
+    return hasattr(result, "form") and len(result.form.space.kept) == 2
+
+
+def _field(form: Form, anchor: Any, ax: Axes) -> tuple[str, str]:
+    """The drift's streamlines over what is drawn so far, wherever the state is possible."""
+    kept, lift, _ = form.space
+    limits = [(max(low, -0.02 * high), high) for low, high in (ax.get_xlim(), ax.get_ylim())]
+    x, y = np.meshgrid(*(np.linspace(*ends, 40) for ends in limits))
+    points = anchor + (np.column_stack([x.ravel(), y.ravel()]) - anchor[kept]) @ lift.T
+    impossible = form.faults(points).any(axis=1) | (points.min(axis=1) < 0)
+    u, v = np.where(impossible[:, None], np.nan, form.drift(points)[:, kept]).T.reshape(2, 40, 40)
+    ax.streamplot(x, y, u, v, color="#c8c8c8", linewidth=0.6, density=0.8, arrowsize=0.7, zorder=0)
+    ax.set(xlim=limits[0], ylim=limits[1])
+    return form.variables[kept[0]], form.variables[kept[1]]
+
+
+def portrait(result: ProcessTrajectory, ax: Axes) -> None:
+    form, entries = result.form, list[tuple[Any, str]]()
+    names = [form.variables[k] for k in form.space.kept]
+    if result.sample:
+        run = ax.plot(*(result.sample[name] for name in names), color=COLOURS[1], linewidth=0.7)
+        entries.append((run[0], f"one run, N = {result.users:,}"))
+    x, y = (result.fluid[name] for name in names)
+    entries.append((ax.plot(x, y, color=COLOURS[0], linewidth=1.8)[0], "fluid"))
+    entries.append((ax.plot(x[0], y[0], "o", color=COLOURS[0])[0], "start"))
+    ax.margins(0.15)
+    start = np.array([result.fluid[name][0] for name in form.variables])
+    finish(ax, "Phase portrait", *_field(form, start, ax), entries)
+
+
+def basins(result: ProcessAttractor, ax: Axes) -> None:
+    form, entries = result.form, dict[str, Any]()
+    kept = form.space.kept
+    for each in result.fates:
+        shown = each.states[:600][each.states[:600].max(axis=1) < 20 * max(1, each.states[0].max())]
+        (entries["paths"],) = ax.plot(*shown[:, kept].T, color=COLOURS[0], linewidth=0.6, alpha=0.6)
+    for orbit in result.cycles:
+        x, y = (np.append(z, z[0]) for z in (orbit.points[form.variables[k]] for k in kept))
+        (entries[f"{orbit.stability} cycle"],) = ax.plot(x, y, color=COLOURS[1], linewidth=1.8)
+    for point in result.fixed_points:
+        face = {"stable": "black", "unstable": "white"}.get(point.stability, GREY)
+        marks = ax.plot(*point.state[kept], "o", color="black", markerfacecolor=face, clip_on=False)
+        entries[f"{point.stability} fixed point"] = marks[0]
+    names = _field(form, result.fates[0].states[0], ax)
+    finish(
+        ax,
+        f"Phase portrait (verdict: {result.verdict})",
+        *names,
+        [(h, k) for k, h in entries.items()],
+    )
+
+
+def fates(result: ProcessAttractor, ax: Axes) -> None:
+    form, first = result.form, result.fates[0]
+    column = len(form.variables) * bool(form.observed)
+    ends = [each.settled(1e-2) for each in result.fates if each.kind == "point"]
+    end = 1.3 * float(np.median(ends)) if first.kind == "point" else first.times[:900][-1]
+    end = min(end, 6 * first.cycle.period + 20 * form.slotted) if first.cycle else end or 1
+    for each in result.fates:
+        count = int(np.searchsorted(each.times, end)) + 1
+        times, values = each.times[:count], form.values(each.states[:count])[:, column]
+        if each.kind == "point" and times[-1] < end:
+            times, values = np.append(times, end), np.append(values, values[-1])
+        (line,) = ax.plot(times, values, color=COLOURS[0], linewidth=0.8, alpha=0.6)
+    ax.set_xlim(-0.02 * end, end)
+    title, entry = f"Where paths go (verdict: {result.verdict})", f"from {len(result.fates)} starts"
+    finish(ax, title, _clock(result.time), form.names[column], [(line, entry)])
+
+
+def means(result: ProcessSimulation, ax: Axes) -> None:
+    names = list(dict.fromkeys([*result.observables, *result.means]))[:MAX_NAMES]
+    x, y = range(len(names)), [result.means[name] for name in names]
+    points = with_intervals(ax, x, y, [result.means_ci[name] for name in names], 0, linestyle="")
+    entries = [(points, "simulated, 95% interval")]
+    if limit := result.mean_field:
+        marks = ax.plot(x, [limit[name] for name in names], "_", color=GREY, markersize=16)
+        entries.append((marks[0], "mean field"))
+    ax.set_xticks(x, names, rotation=45 * (len(names) > 6), **PLAIN)
+    finish(ax, f"Means with N = {result.users:,}", "", "share of N", entries)
+
+
+def terms(result: Refinement, ax: Axes) -> None:
+    """Against N in steady state, and otherwise against time."""
+    name, entries = headline(result, result.mean_field), list[tuple[Any, str]]()
+    found = [x[name] for x in (result.mean_field, result.first_order, result.second_order) if x]
+    size = max(np.abs(x).max() / (np.abs(found[0]).max() or 1) for x in found[1:])
+    users: Any = result.users or max(10, 10 * round(size / 2))
+    if result.times is None:
+        users = np.geomspace(max(2, min(2 * size, users)), max(200, 100 * size, users), 100)
+        ax.set_xscale("log")
+    x, total = users if result.times is None else result.times, 0 * users
+    for k, (term, label) in enumerate(zip(found, ("mean field m", "m + V/N", "m + V/N + A/N²"))):
+        total = total + term / users**k
+        style = {"color": GREY, "linestyle": "--"} if not k else series(k - 1) | {"marker": ""}
+        entries.append((ax.plot(x, total, **style)[0], label))
+    title = "The mean in steady state" if result.times is None else f"The mean at N = {users:,}"
+    finish(ax, title, "users N" if result.times is None else "time", name, entries)

@@ -1,0 +1,212 @@
+"""What the results for a population process say."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fluid.view.text.blocks import (
+    Block,
+    Heading,
+    Text,
+    arithmetic,
+    counted,
+    estimate,
+    notes,
+    number,
+    table,
+)
+from fluid.view.text.finite import INTERVALS
+from fluid.view.text.limit import MAX_SHOWN_ROWS, eigenvalue_table, eigenvalue_text, evidence
+
+if TYPE_CHECKING:
+    from fluid.model.process import Process
+    from fluid.population.exact_means import ProcessMeans
+    from fluid.population.fixed_points import FixedPoint
+    from fluid.population.refinement import Refinement
+    from fluid.population.runs import ProcessSimulation
+    from fluid.population.stability import ProcessAttractor, ProcessSpectrum
+    from fluid.population.trajectories import ProcessTrajectory
+
+
+def _share(value: float, digits: int = 6) -> str:
+    """The fluid's numbers are accurate against the whole population, not against themselves."""
+    return "≈ 0" if 0 < abs(value) < 1e-12 else number(value, digits)
+
+
+def _state(values: dict[str, Any], most: int = 4) -> str:
+    pairs = [f"{name} = {_share(x, 4)}".replace("= ≈", "≈") for name, x in values.items()]
+    return ", ".join(pairs[:most] + ["…"] * (len(pairs) > most))
+
+
+def headline(result: Any, names: Any) -> str:
+    """The name that a finding is about: the first observable, or else the first variable."""
+    return next(iter(result.observables or names))
+
+
+def process(model: Process) -> list[Block]:
+    keys: tuple[str, ...] = (
+        ("from", "to", "chance") if model.time == "discrete" else ("change", "rate")
+    )
+    keys += tuple(k for k in ("each", "when") if any(k in t for t in model.source["transition"]))
+
+    def cell(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{name}: {amount}" for name, amount in value.items())
+        return "" if value is None else str(value)
+
+    rows = [
+        [entry.get("name", k), *(cell(entry.get(key)) for key in keys)]
+        for k, entry in enumerate(model.source["transition"], 1)
+    ]
+    text = (
+        f"A population process in {model.time} time, with {counted(len(model.start), 'variable')}."
+    )
+    observed = [[str(name), cell(x)] for name, x in model.source["observe"].items()]
+    return [
+        Text(f"{text} It starts at {_state({k: float(x) for k, x in model.start.items()}, 8)}."),
+        table(["transition", *keys], rows),
+        *[table(["observable", "formula"], observed)] * bool(observed),
+        *[table(["parameter", "value"], [*model.parameters.items()])] * bool(model.parameters),
+    ]
+
+
+def trajectory(result: ProcessTrajectory) -> list[Block]:
+    names = [*result.form.observed, *result.form.variables][:6]
+    last = len(result.times) - 1
+    rows = [
+        [float(result.times[k]), *(_share(result.fluid[name][k]) for name in names)]
+        for k in sorted({*range(0, last, max(1, last // 20)), last})
+    ]
+    end = _state({name: result.fluid[name][-1] for name in names})
+    text = "Every time and name is in the JSON"
+    text += f", with a run of {result.users:,} users (seed {result.seed})." if result.users else "."
+    return [
+        Text(f"At the time {number(float(result.times[-1]))}, the fluid is at {end}.", "lead"),
+        table(["t", *names], rows),
+        Text(text),
+        *notes(result.notes),
+    ]
+
+
+def _points(points: tuple[FixedPoint, ...]) -> Block:
+    rows = [
+        [_state(p.point), p.stability, eigenvalue_text(p.eigenvalues[0]) if p.eigenvalues else None]
+        for p in points
+    ]
+    return table(["fixed point", "stability", "least stable eigenvalue"], rows)
+
+
+def spectrum(result: ProcessSpectrum) -> list[Block]:
+    verdict = {"stable": "is locally stable", "kink": "is on a kink"}
+    lead = f"The fixed point {_state(result.fixed_point)} "
+    lead += verdict.get(result.stability, f"is {result.stability}")
+    if result.eigenvalues:
+        lead += f": its least stable eigenvalue is {eigenvalue_text(result.eigenvalues[0], 4)}"
+    exact = result.fixed_point_exact or {}
+    rows = [
+        [name, _share(x, 10), *[exact.get(name)] * bool(exact)]
+        for name, x in result.fixed_point.items()
+    ]
+    blocks = [Text(f"{lead}.", "lead"), *notes(result.notes), eigenvalue_table(result)]
+    blocks.append(table(["name", "at the fixed point", *["exactly"] * bool(exact)], rows))
+    if 0 < len(result.labels) <= MAX_SHOWN_ROWS:
+        matrix = result.jacobian if result.jacobian_exact is None else result.jacobian_exact
+        lines = [[name, *row] for name, row in zip(result.labels, matrix.tolist())]
+        blocks.append(table(["Jacobian", *result.labels], lines))
+    if result.others:
+        blocks += [Heading("Other fixed points that a search found"), _points(result.others)]
+    text = f"The Jacobian is that of the {'map' if result.time == 'discrete' else 'drift'}, in "
+    text += f"{arithmetic(result.exact)}."
+    if result.left_out:
+        text += f" Left out, as conserved sums give them: {', '.join(result.left_out)}."
+    return [*blocks, Text(text + " A search found no other fixed point." * (not result.others))]
+
+
+def attractor(result: ProcessAttractor) -> list[Block]:
+    lead = {
+        "global": "Global: every fluid path with the same conserved sums reaches one point.",
+        "cycle": f"Cycle: paths settle on an orbit of period {number(result.period, 7)}.",
+        "several": "Several attractors: where a path settles depends on where it starts.",
+        "unknown": "Global attraction is unknown: no proof was found, and no rival either.",
+    }[result.verdict]
+    if result.proof and result.verdict == "unknown":
+        lead = "Every fluid path reaches the fixed point, unless it starts at another."
+    blocks: list[Block] = [
+        Text(lead, "lead"),
+        *[Text(f"Proof: {result.proof}")] * bool(result.proof),
+    ]
+    blocks += [
+        *evidence(result.evidence),
+        *[_points(result.fixed_points)] * bool(result.fixed_points),
+    ]
+    rows = [
+        [o.period, o.stability, number(o.multiplier, 3), _state(o.means)] for o in result.cycles
+    ]
+    blocks += [table(["period", "stability", "multiplier", "means"], rows[:8])] * bool(rows)
+    return [*blocks, *notes(result.notes)]
+
+
+def refinement(result: Refinement) -> list[Block]:
+    terms = [result.mean_field, result.first_order, result.second_order, result.means]
+    header = ["mean field m", "V", "A", f"mean at N = {number(result.users)}"]
+    columns = {
+        title: {name: x if result.times is None else float(x[-1]) for name, x in term.items()}
+        for title, term in zip(header, terms)
+        if term is not None
+    }
+    name = headline(result, result.mean_field)
+    m, *higher = (column[name] for column in list(columns.values())[: result.order + 1])
+    when = (
+        "In steady state"
+        if result.times is None
+        else f"At the time {number(float(result.times[-1]))}"
+    )
+    lead = f"{when}, the mean of {name} is {number(m, 5)}" + "".join(
+        f" {'−' if x < 0 else '+'} {number(abs(x), 4)}/{power}"
+        for x, power in zip(higher, ("N", "N²"))
+    )
+    rows = [[key, *(_share(x[key], 8) for x in columns.values())] for key in result.mean_field]
+    text = "The mean is m + V/N" + " + A/N²" * (result.order - 1)
+    text += f", to within a term of order 1/N{'²³'[result.order - 1]}."
+    return [
+        Text(f"{lead}.", "lead"),
+        *notes(result.notes),
+        table(["name", *columns], rows),
+        Text(text + " Earlier times are in the JSON." * (result.times is not None)),
+    ]
+
+
+def simulation(result: ProcessSimulation) -> list[Block]:
+    name, limit = headline(result, result.means), result.mean_field
+    rows = [
+        [key, estimate(x, result.means_ci[key]), estimate(result.final[key], result.final_ci[key])]
+        + ([_share(limit[key])] if limit else [])
+        for key, x in result.means.items()
+    ]
+    mean = estimate(result.means[name], result.means_ci[name])
+    how = (
+        f"{result.replications:,} independent runs, averaged over the time from "
+        f"{number(result.warm_up, 3)} to {number(result.until)}; seed {result.seed}. {INTERVALS}"
+    )
+    return [
+        Text(f"With {counted(result.users, 'user')}, the mean of {name} is {mean}.", "lead"),
+        table(["name", "mean over time", "at the end", *["mean field"] * bool(limit)], rows),
+        Text(how),
+        *notes(result.notes),
+    ]
+
+
+def exact_means(result: ProcessMeans) -> list[Block]:
+    name = headline(result, result.means)
+    when = "in the long run" if result.until is None else f"at the time {number(result.until)}"
+    error = max(high - low for low, high in result.means_bounds.values())
+    lead = f"With {counted(result.users, 'user')}, the mean of {name} {when} is "
+    return [
+        Text(f"{lead}{number(result.means[name], 8)}.", "lead"),
+        table(["name", "mean"], [[key, number(x, 8)] for key, x in result.means.items()]),
+        Text(
+            f"A chain of {counted(result.states, 'state')}, solved in floating point to within "
+            f"{number(max(error, 1e-15), 1)}."
+        ),
+        *notes(result.notes),
+    ]
