@@ -9,7 +9,8 @@ import typer
 
 import fluid
 from fluid.cli.options import FixedSeed, Json, Model, Plot, Policy, Set, Users, option
-from fluid.cli.output import Output, load, progress
+from fluid.cli.output import Output, load
+from fluid.cli.waiting import progress
 
 Folder = Annotated[str, option("DIR", "Where to write.", "--out")]
 
@@ -24,10 +25,11 @@ def report(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Write the whole analysis of a model as one HTML page, with its numbers in JSON."""
+    """Write the whole analysis as one HTML page."""
     system = load(model, changes)
-    with progress("Writing the report") as bar:
-        written = fluid.report(system, out, policy=policy, users=users, seed=seed, progress=bar)
+    written = fluid.report(
+        system, out, policy=policy, users=users, seed=seed, progress=progress("Writing the report")
+    )
     Output(as_json).emit(written)
     screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
     if browse and screen and sys.stdout.isatty():
@@ -55,26 +57,25 @@ def sweep(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Analyse a grid of models, N or policies into a CSV file."""
+    """Analyse a grid of parameters, N or policies into a CSV file."""
     output, grid = Output(as_json, plot=plot), [*vary, *context.args]
     system = output.load(model, changes)
     if plot is not None:
         from fluid.view.plots.sweep import check_drawable
 
         check_drawable(len(grid))
-    with progress("Sweeping") as bar:
-        result = fluid.sweep(
-            system,
-            grid,
-            out,
-            users=users,
-            slots=slots,
-            policy=policy,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=bar,
-        )
+    result = fluid.sweep(
+        system,
+        grid,
+        out,
+        users=users,
+        slots=slots,
+        policy=policy,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress("Sweeping"),
+    )
     output.emit(result)
 
 
@@ -85,6 +86,5 @@ def figures(
     as_json: Json = False,
 ) -> None:
     """Redraw the paper's figures, with intervals."""
-    with progress("Drawing") as bar:
-        written = fluid.figures(out, seed=seed, quick=quick, progress=bar)
+    written = fluid.figures(out, seed=seed, quick=quick, progress=progress("Drawing"))
     Output(as_json).emit(written)

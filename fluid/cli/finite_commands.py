@@ -21,7 +21,8 @@ from fluid.cli.options import (
     Until,
     option,
 )
-from fluid.cli.output import Output, progress
+from fluid.cli.output import Output
+from fluid.cli.waiting import progress
 
 
 def simulate(
@@ -44,14 +45,21 @@ def simulate(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Estimate a policy's cost with N users, and its gap to the bound."""
+    """Estimate the cost or the means with N users."""
     output = Output(as_json, latex, plot, out)
     more = {"start": start, "discount": discount, "horizon": horizon, "look_ahead": look_ahead}
     system = output.load(model, changes)
-    with progress("Simulating") as bar:
-        run = fluid.simulate(
-            system, users, slots, policy, seed, threads, until=until, progress=bar, **more
-        )
+    run = fluid.simulate(
+        system,
+        users,
+        slots,
+        policy,
+        seed,
+        threads,
+        until=until,
+        progress=progress("Simulating"),
+        **more,
+    )
     output.emit(run)
 
 
@@ -69,7 +77,7 @@ def exact(
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Solve the chain of a few users for a policy's cost, or for the true optimum."""
+    """Solve the chain of a few users, without sampling."""
     output = Output(as_json, latex)
     system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
     output.emit(fluid.exact(system, users, policy, start=start, until=until, **total))
@@ -89,13 +97,18 @@ def gap(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Find how far a policy is above the bound with N users, however little that is."""
+    """Find how far above the bound N users are, however little."""
     output = Output(as_json, latex, plot)
     system = output.load(model, changes)
-    with progress("Finding the gap") as bar:
-        found = fluid.gap(
-            system, users, policy, precision=precision, method=method, seed=seed, progress=bar
-        )
+    found = fluid.gap(
+        system,
+        users,
+        policy,
+        precision=precision,
+        method=method,
+        seed=seed,
+        progress=progress("Finding the gap"),
+    )
     output.emit(found)
 
 
@@ -110,7 +123,7 @@ def refine(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Correct a population process's mean field by its 1/N and 1/N² terms."""
+    """Correct the mean field of a process by 1/N and 1/N²."""
     output = Output(as_json, latex, plot)
     output.emit(fluid.refine(output.load(model, changes), order, users, until, start=start))
 
@@ -132,24 +145,23 @@ def kurtz(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Measure how fast N users approach the fluid trajectory, and how soon they reach z*."""
+    """Measure how fast N users approach the fluid trajectory."""
     output = Output(as_json, latex, plot)
     system = output.load(model, changes)
-    with progress("Simulating") as bar:
-        result = fluid.kurtz(
-            system,
-            users,
-            steps=steps,
-            until=until,
-            replications=replications,
-            start=start,
-            mu=mu,
-            epsilon=epsilon,
-            horizon=horizon,
-            policy=policy,
-            seed=seed,
-            progress=bar,
-        )
+    result = fluid.kurtz(
+        system,
+        users,
+        steps=steps,
+        until=until,
+        replications=replications,
+        start=start,
+        mu=mu,
+        epsilon=epsilon,
+        horizon=horizon,
+        policy=policy,
+        seed=seed,
+        progress=progress("Simulating"),
+    )
     output.emit(result)
 
 
@@ -166,9 +178,10 @@ def users_needed(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Find how many users bring a policy within x% of the bound."""
+    """Find how many users come within x% of the bound."""
     output = Output(as_json, latex, plot)
     system = output.load(model, changes)
-    with progress("Simulating") as bar:
-        result = fluid.users_needed(system, within, policy, slots=slots, seed=seed, progress=bar)
+    result = fluid.users_needed(
+        system, within, policy, slots=slots, seed=seed, progress=progress("Simulating")
+    )
     output.emit(result)

@@ -23,7 +23,8 @@ from fluid.cli.options import (
     Until,
     option,
 )
-from fluid.cli.output import Output, load, progress
+from fluid.cli.output import Output, load
+from fluid.cli.waiting import BAR, progress
 from fluid.model.errors import choice
 
 
@@ -31,8 +32,9 @@ def models(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
     as_json: Json = False,
 ) -> None:
-    """List the bundled models, or print one as a starting file."""
+    """List the bundled models, or print one to start from."""
     texts = fluid.models()
+    BAR.end()
     if name is not None:
         name = choice("model", name, texts)
         print(json.dumps({"name": name, "text": texts[name]}) if as_json else texts[name].rstrip())
@@ -62,7 +64,7 @@ def index(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Test indexability, and give Whittle's index of each state."""
+    """Test indexability, and give each state's Whittle index."""
     output = Output(as_json, latex, plot, out)
     output.emit(
         fluid.whittle_index(output.load(model, changes), discount, method=cast(Any, method))
@@ -81,7 +83,7 @@ def solve(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Solve the relaxed problem: the bound, w*, the thresholds and z*."""
+    """Solve the relaxed problem: the bound, w* and z*."""
     output, total = Output(as_json, latex, plot, out), {"discount": discount, "horizon": horizon}
     system = output.load(model, changes)
     output.emit(fluid.solve(system, method=cast(Any, method), start=start, **total))
@@ -100,7 +102,7 @@ def choose(
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Say whom to serve now, from each user's present state."""
+    """Say whom to serve now, from each user's state."""
     output = Output(as_json, latex, out=out)
     system = output.load(model, changes)
     output.emit(fluid.choose(system, states, discount, horizon=horizon, policy=policy))
@@ -121,7 +123,7 @@ def trajectory(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Iterate the fluid map, with one run of N users beside it if asked."""
+    """Follow the fluid limit, with a run of N users beside it."""
     output = Output(as_json, latex, plot)
     system, total = output.load(model, changes), {"discount": discount, "horizon": horizon}
     output.emit(fluid.trajectory(system, start, steps, users, seed, policy, until=until, **total))
@@ -140,7 +142,7 @@ def spectrum(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Give Q, C and the exact eigenvalues and Jordan blocks of Q."""
+    """Give the eigenvalues of Q at the fixed point."""
     output = Output(as_json, latex, plot)
     if symbolic and (floating or plot):
         raise fluid.InputError(
@@ -164,19 +166,18 @@ def attractor(
     latex: Latex = False,
     plot: Plot = None,
 ) -> None:
-    """Certify that every trajectory reaches z*, or find a cycle or several attractors."""
+    """Prove that all trajectories reach z*, or find a cycle."""
     output = Output(as_json, latex, plot)
     system = output.load(model, changes)
-    with progress("Ruling out regions") as bar:
-        found = fluid.attractor(
-            system,
-            policy,
-            epsilon=epsilon,
-            seed=seed,
-            time_limit=time_limit,
-            start=start,
-            progress=bar,
-        )
+    found = fluid.attractor(
+        system,
+        policy,
+        epsilon=epsilon,
+        seed=seed,
+        time_limit=time_limit,
+        start=start,
+        progress=progress("Ruling out regions"),
+    )
     output.emit(found)
 
 
@@ -187,7 +188,7 @@ def check(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Check a saved certificate of global attraction again, in exact arithmetic."""
+    """Check a saved certificate again, in exact arithmetic."""
     if changes and model is None:
         raise fluid.InputError("--set: changes a model, so give --model too")
     result = fluid.check(file, None if model is None else load(model, changes), policy)

@@ -4,36 +4,78 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import fluid
 import symbolic
 from fluid.cli import file_commands, finite_commands, limit_commands, proof_commands
+from fluid.cli.waiting import waiting
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+Command = Callable[..., None]
+# What a user may want, and for each command the arguments of an example.
+GROUPS: dict[str, dict[Command, str]] = {
+    "Start": {
+        file_commands.report: "two-class --open",
+        limit_commands.models: "machine-repair > mine.toml",
+    },
+    "Prove": {
+        proof_commands.derive: "--model machine-repair",
+        proof_commands.prove: '"W(n+1) > W(n)"',
+        proof_commands.verify: "theorem-2 eq-99",
+    },
+    "Plot and inspect the fluid limit": {
+        limit_commands.trajectory: "three-class --users 600 --plot run.png",
+        limit_commands.spectrum: "three-class",
+        limit_commands.attractor: "fairness --json > certificate.json",
+        limit_commands.check: "certificate.json --model fairness",
+    },
+    "Decide whom to serve": {
+        limit_commands.index: "sensors --discount 0.99",
+        limit_commands.solve: "sensors",
+        limit_commands.choose: "mine.toml --states today.csv",
+    },
+    "Hold the limit against N users": {
+        finite_commands.simulate: "conveyor --users 1000 --policy ftva",
+        finite_commands.exact: "two-class --users 4 --policy optimal",
+        finite_commands.gap: "two-class --users 10,100",
+        finite_commands.refine: "two-choices --users 10",
+        finite_commands.kurtz: "malware",
+        finite_commands.users_needed: "fairness --within 1%",
+    },
+    "Run many": {
+        file_commands.sweep: "seir --vary contact=0.02,0.05 --out s.csv",
+        file_commands.figures: "--quick",
+    },
+}
+_SETTINGS: dict[Command, dict[str, bool]] = {
+    proof_commands.prove: {"ignore_unknown_options": True},  # as in "-W(n) <= 0"
+    file_commands.sweep: {"allow_extra_args": True},  # as in --vary a=1 b=2
+}
 
-app.command()(file_commands.report)
-app.command()(proof_commands.derive)
-app.command()(proof_commands.verify)
-app.command(context_settings={"ignore_unknown_options": True})(proof_commands.prove)  # "-W(n) <= 0"
-app.command()(limit_commands.models)
-app.command()(limit_commands.index)
-app.command()(limit_commands.solve)
-app.command()(limit_commands.choose)
-app.command()(limit_commands.trajectory)
-app.command()(limit_commands.spectrum)
-app.command()(limit_commands.attractor)
-app.command()(limit_commands.check)
-app.command()(finite_commands.simulate)
-app.command()(finite_commands.exact)
-app.command()(finite_commands.gap)
-app.command()(finite_commands.refine)
-app.command()(finite_commands.kurtz)
-app.command()(finite_commands.users_needed)
-app.command(context_settings={"allow_extra_args": True})(file_commands.sweep)  # --vary a=1 b=2
-app.command()(file_commands.figures)
+
+def _name(command: Command) -> str:
+    return command.__name__.replace("_", "-")
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, commands in GROUPS.items():
+            formatter.write(f"\n{title}:\n")
+            for command, example in commands.items():
+                formatter.write(f"  {_name(command):14}{command.__doc__}\n")
+                formatter.write(f"{'':16}$ whittle-fluid {_name(command)} {example}\n")
+
+
+app = typer.Typer(
+    cls=_Grouped, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for _command, _example in (pair for group in GROUPS.values() for pair in group.items()):
+    _epilog = f"\b\nExample: whittle-fluid {_name(_command)} {_example}"
+    app.command(context_settings=_SETTINGS.get(_command), epilog=_epilog)(_command)
 
 
 @app.callback(invoke_without_command=True, context_settings={"max_content_width": 120})
@@ -41,7 +83,7 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Fluid-limit analysis of index scheduling policies. Try: whittle-fluid report two-class"""
+    """Fluid-limit analysis of scheduling policies and population processes."""
     if version or context.invoked_subcommand is None:
         print(f"whittle-fluid {fluid.__version__}" if version else context.get_help())
         raise typer.Exit()
@@ -58,7 +100,8 @@ def run(arguments: list[str]) -> int:
         warnings.simplefilter("default", fluid.ModelWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            return app(arguments, prog_name="whittle-fluid", standalone_mode=False) or 0
+            with waiting():
+                return app(arguments, prog_name="whittle-fluid", standalone_mode=False) or 0
         except (fluid.InputError, symbolic.InputError) as error:
             _say("error", error)
         except MemoryError:

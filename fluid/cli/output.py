@@ -1,13 +1,12 @@
-"""A result to standard output, and progress to standard error."""
+"""A result to standard output and to files."""
 
 import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import fluid
+from fluid.cli.waiting import BAR
 from fluid.files.disk import as_path, check_folder
 from fluid.model.errors import InputError
 from fluid.view.text.blocks import Block
@@ -61,8 +60,11 @@ class Output:
         from fluid.view.text.describe import describe as usual  # loads NumPy, which --help spares
 
         try:
+            BAR.end()
             self._print(result, describe or usual)
         finally:
+            BAR.name("Writing")
+            BAR.begin()
             if self.out is not None:
                 from fluid.files.arm_table import write_columns
 
@@ -85,17 +87,3 @@ class Output:
             from fluid.view.text.terminal import show
 
             show(describe(result))
-
-
-@contextmanager
-def progress(what: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar, if someone is watching."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(what, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -6,7 +6,8 @@ import typer
 
 import symbolic
 from fluid.cli.options import Json, Latex, Set, TimeLimit, option
-from fluid.cli.output import Output, progress
+from fluid.cli.output import Output
+from fluid.cli.waiting import progress
 from fluid.model.errors import InputError
 
 Penalty = Annotated[str, option("EXPR", "The paper's queue with this holding cost.", "--penalty")]
@@ -43,13 +44,13 @@ def derive(
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Derive the index in closed form, and prove that it is one."""
+    """Derive the index, or the drift, in closed form."""
     output = Output(as_json, latex)
     about = _about(output, model, changes, fix)
-    with progress("Deriving"):
-        found = symbolic.derive(
-            penalty, arrivals, time_limit=time_limit, class_name=name, discount=discount, **about
-        )
+    progress("Deriving")
+    found = symbolic.derive(
+        penalty, arrivals, time_limit=time_limit, class_name=name, discount=discount, **about
+    )
     output.emit(found)
 
 
@@ -61,12 +62,12 @@ def verify(
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Check the paper's claims: all of them, or those named, with their steps."""
+    """Check the paper's claims, and list its errata."""
     from fluid.view.text import proofs
 
     output = Output(as_json, latex)
-    with progress("Checking"):
-        ledger = symbolic.verify(ids or [])
+    progress("Checking")
+    ledger = symbolic.verify(ids or [])
     output.emit(ledger, proofs.in_full if ids or steps else proofs.ledger)
     raise typer.Exit(int(any(claim.failed for claim in ledger)))
 
@@ -85,12 +86,12 @@ def prove(
     as_json: Json = False,
     latex: Latex = False,
 ) -> None:
-    """Prove or refute a claim about u(n, i), cost(n), idle(n) and W(n)."""
+    """Prove or refute a claim about u, cost, idle and W."""
     output = Output(as_json, latex)
     about = _about(output, model, changes, fix) | {"penalty": penalty, "arrivals": arrivals}
-    with progress("Proving"):
-        decision = symbolic.prove(
-            claim, assume or [], time_limit=time_limit, class_name=name, discount=discount, **about
-        )
+    progress("Proving")
+    decision = symbolic.prove(
+        claim, assume or [], time_limit=time_limit, class_name=name, discount=discount, **about
+    )
     output.emit(decision)
     raise typer.Exit(int(decision.verdict != "proved"))

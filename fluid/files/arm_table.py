@@ -1,10 +1,10 @@
-"""A CSV file with a row for each arm."""
+"""CSV files of results, such as one with a row for each arm."""
 
 import csv
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from fluid.files.disk import replacing
 from fluid.model.linear import Array
@@ -19,12 +19,13 @@ def _cell(value: Any) -> Any:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
+def write_rows(file: TextIO, rows: Iterable[Iterable[Any]]) -> None:
+    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows(map(_cell, row) for row in rows)
+
+
 def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
+        write_rows(file, [columns])
         for first in range(0, len(next(iter(columns.values()))), PART):
-            parts = (
-                map(_cell, column[first : first + PART].tolist()) for column in columns.values()
-            )
-            writer.writerows(zip(*parts))
+            write_rows(file, zip(*(x[first : first + PART].tolist() for x in columns.values())))

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import FunctionCache
+
+from fluid.model.display import compiling
 
 
 @cache
@@ -21,20 +23,28 @@ def _kernel_sources() -> str:
 class _ForgivingCache(FunctionCache):
     """A cache only saves time, so one that cannot be read or written is no reason to stop."""
 
+    _waiting: ClassVar[set[tuple[int, str]]] = set()  # the kernels being compiled
+
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         return *super()._index_key(sig, codegen), _kernel_sources()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = None
         try:
-            return super().load_overload(sig, target_context)
+            found = super().load_overload(sig, target_context)
         except Exception:  # a damaged pickle can raise nearly anything
             with suppress(OSError):
                 self.flush()
-            return None
+        if found is None:
+            self._waiting.add((id(self), str(sig)))
+            compiling(True)
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
             super().save_overload(sig, data)
+        self._waiting.discard((id(self), str(sig)))
+        compiling(bool(self._waiting))
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

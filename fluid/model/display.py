@@ -1,8 +1,9 @@
-"""The hook through which a result shows itself in a notebook, filled in by the package."""
+"""Hooks that the layers above fill in: how a result shows in a notebook, and who sees a wait."""
 
 from collections.abc import Callable
 
 _renderers: list[Callable[[object], str | None]] = []
+watchers: list[Callable[[bool], None]] = []
 
 
 def register(renderer: Callable[[object], str | None]) -> None:
@@ -11,3 +12,8 @@ def register(renderer: Callable[[object], str | None]) -> None:
 
 def as_html(result: object) -> str | None:
     return _renderers[-1](result)
+
+
+def compiling(busy: bool) -> None:
+    for watcher in watchers:
+        watcher(busy)

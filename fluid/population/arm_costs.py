@@ -32,7 +32,7 @@ from fluid.population.building import arms_form
 from fluid.population.fates import Fate, fate
 from fluid.population.jump_chain import MAX_STATES, Jumps, biases, bracket, explore, placements
 from fluid.population.runner import Runner, check_events, mean_flows
-from fluid.population.runs import RUNS, USUAL_EVENTS
+from fluid.population.runs import RUNS, usual_events
 from fluid.population.starts import duration
 
 
@@ -67,7 +67,7 @@ def simulate(
     if until is not None or slots is not None:
         each = duration(until, False) if slots is None else duration(slots, False, "slots") / runs
     else:
-        each = max(warm, min(USUAL_EVENTS / runs / max(runner.pace, 1e-9), 1e3 * warm))
+        each = max(warm, min(usual_events(form) / runs / max(runner.pace, 1e-9), 1e3 * warm))
     check_events(runs * runner.pace * (warm + each))
 
     def play(stream: Array, counts: Array, slots: int, first: int) -> tuple[Array, int]:

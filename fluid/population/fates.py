@@ -53,8 +53,10 @@ class Fate(NamedTuple):
         return float(self.times[far[-1] + 1]) if len(far) else 0.0
 
 
-def fate(form: Form, x: Array, known: Sequence[Cycle] = (), rounds: int = 40) -> Fate:
-    """A path that comes near one of the `known` cycles is taken to end on it."""
+def fate(
+    form: Form, x: Array, known: Sequence[Cycle] = (), rounds: int = 40, home: Array | None = None
+) -> Fate:
+    """A path that comes near a `known` cycle, or the stable point `home`, is taken to end there."""
     if form.slotted:
         return _in_slots(form, x, rounds)
     times, states, scale = [0.0], [x], max(1.0, x.max())
@@ -68,11 +70,14 @@ def fate(form: Form, x: Array, known: Sequence[Cycle] = (), rounds: int = 40) ->
         begun, first = times[-1], len(times)
         if not form.drift(states[-1]).any():
             return ended("point")
-        for count, solver in enumerate(islice(walk(form, states[-1], 1e300, None, 1e-10), ROUND)):
+        steps = walk(form, states[-1], 1e300, None, 1e-10 if home is None else 1e-7, begun)
+        for count, solver in enumerate(islice(steps, ROUND)):
             times.append(begun + solver.t)
             states.append(y := solver.y.copy())
             if y.max() > HUGE * scale:
                 break
+            if home is not None and np.abs(y - home).max() < 1e-5 * scale:
+                return ended("point")
             if count % 5 == 0 and times[-1] * speed > 10:
                 still = np.maximum(1e-12 * scale / times[-1], 1e-13 * form.gross(y))
                 if (np.abs(form.drift(y)) <= still).all():

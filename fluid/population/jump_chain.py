@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import bicgstab, splu
 from scipy.special import gammaln, xlogy
 
 from fluid.index.chain import Chain, recurrent_classes
@@ -119,18 +120,36 @@ def rows_from(generator: sparse.csr_array) -> Rows:
     return Rows(moves.indptr.astype(int), moves.indices.astype(int), moves.data)
 
 
+def _fills_little(generator: sparse.csr_array) -> bool:
+    """Whether elimination is quick, judged by the width of the band that holds the jumps."""
+    place = np.argsort(reverse_cuthill_mckee(sparse.csr_matrix(generator)))
+    source, target = generator.nonzero()
+    return len(place) * float(np.abs(place[source] - place[target]).max(initial=0)) ** 2 < 1e10
+
+
+def _iterated(matrix: sparse.csc_array, right: Array) -> Array:
+    scale = np.abs(matrix.diagonal()).clip(1e-300)
+    scaled, most = sparse.csr_array(sparse.diags_array(1 / scale) @ matrix), int(1e9 / matrix.nnz)
+    columns = right.reshape(len(right), -1).T / scale
+    found = [
+        bicgstab(scaled, x / (abs(x).max() or 1), rtol=1e-8, maxiter=most)[0] * abs(x).max()
+        for x in columns
+    ]
+    return np.array(found).T.reshape(right.shape)
+
+
 def biases(generator: sparse.csr_array, costs: Array) -> Array:
     """h with cost + G·h constant, for each column of costs. It is only a proposal."""
     size = generator.shape[0]
-    bordered = sparse.hstack([generator[:, 1:], -np.ones((size, 1))], format="csc")
+    bordered = sparse.csc_array(sparse.hstack([-np.ones((size, 1)), generator[:, 1:]]))
     try:
-        factors = splu(bordered, permc_spec="MMD_AT_PLUS_A" if size < 500 else "COLAMD")
+        solver = splu(bordered).solve if _fills_little(generator) else partial(_iterated, bordered)
     except RuntimeError:  # with several closed classes, a small discount stands in
         leak = sparse.eye_array(size) * 1e-9 * max(-generator.diagonal().min(), 1e-300)
         return splu(sparse.csc_array(leak - generator)).solve(costs)
-    found = factors.solve(-costs)
-    found += factors.solve(-costs - bordered @ found)
-    return np.concatenate([0 * found[:1], found[:-1]])
+    found = solver(-costs)
+    found += solver(-costs - bordered @ found)
+    return np.concatenate([0 * found[:1], found[1:]])
 
 
 def bracket(generator: sparse.csr_array, costs: Array, bias: Array) -> tuple[Any, Any]:

@@ -57,10 +57,11 @@ class Landscape:
     @cached_property
     def fates(self) -> list[Fate]:
         """Those of other starts, but for paths that leave the possible states."""
-        found = [self.fate]
+        found, point = [self.fate], self.point
+        home = point.state if point and point.stability == "stable" else None
         for x in self._starts[2 : 2 + self._paths]:
             with suppress(InputError):
-                found.append(fate(self.form, x, cycles(found), 10))
+                found.append(fate(self.form, x, cycles(found), 10, home))
         return found[1:]
 
     @cached_property

@@ -25,7 +25,12 @@ class Stalled(InputError):
 
 
 def walk(
-    form: Form, y: Array, until: float, slope: Slope | None = None, tolerance: float = 1e-11
+    form: Form,
+    y: Array,
+    until: float,
+    slope: Slope | None = None,
+    tolerance: float = 1e-11,
+    begun: float = 0.0,
 ) -> Iterator[Any]:
     """The solver after each step, which ends early if the path blows up.
 
@@ -64,7 +69,7 @@ def walk(
         if stuck:
             for state in failed[:1]:
                 form.check(state)
-            raise _stalled(form, before, solver.t)
+            raise _stalled(form, np.maximum(before, 0), begun + solver.t)
         form.check(x)
         yield solver
         if x.max() > HUGE * scale:
@@ -78,7 +83,7 @@ def _stalled(form: Form, x: Array, time: float) -> Stalled:
     return Stalled(
         f"model: the fluid cannot be followed past the time {time:.6g}, at "
         f"{form.state_text(x, steepest)}, where the rate of {form.transitions[steepest].name} "
-        "changes fastest; smooth a rate that jumps, or use a shorter time"
+        "changes fastest; smooth a rate that jumps, or use simulate with until"
     )
 
 

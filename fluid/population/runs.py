@@ -19,11 +19,9 @@ from fluid.model.result import Interval, Progress, Result
 from fluid.population.building import form_of
 from fluid.population.form import Form
 from fluid.population.landscape import Landscape
-from fluid.population.paths import Stalled
 from fluid.population.runner import Runner, check_events, mean_flows
 from fluid.population.starts import begun, duration, rounded_up
 
-USUAL_EVENTS = 3e7
 RUNS = 32
 
 
@@ -51,6 +49,12 @@ class ProcessSimulation(Result):
     observables: tuple[str, ...] = field(repr=False)
 
 
+def usual_events(form: Form) -> float:
+    """A few seconds' worth. An event costs more where each variable is in many rates."""
+    links = sum(form.graph.needs[rate].bit_count() for rate in form.rates)
+    return 2e7 / max(1, links / len(form.variables) / 4)
+
+
 def needed_users(users: Any) -> Any:
     if users is None:
         raise InputError("users: missing; give the number of users, as in --users 100")
@@ -61,12 +65,10 @@ def _settling(land: Landscape, timed: bool) -> float:
     """The warm-up that the fluid needs. What it does after a given time need not be possible."""
     try:
         return max(land.fate.settled(1e-6), 10 * land.memory)
-    except InputError as error:
+    except InputError:
         if timed:
             return math.inf
-        raise (
-            InputError(f"until: missing. {error}") if isinstance(error, Stalled) else error
-        ) from None
+        raise
 
 
 def simulate(
@@ -92,7 +94,7 @@ def simulate(
     else:
         need = need if need < math.inf else land.span
         pace = mean_flows(form, first.x, need or 1).sum() * (1 if form.slotted else count)
-        each = min(USUAL_EVENTS / RUNS / max(pace, 1e-9), 1e3 * (need or 1))
+        each = min(usual_events(form) / RUNS / max(pace, 1e-9), 1e3 * (need or 1))
         each = each if slots is None else duration(slots, False, "slots") / RUNS
         end = rounded_up(need + max(need, each, 2 * form.slotted), form.slotted)
     warm = min(need, end / 2) // 1 if form.slotted else min(need, end / 2)
@@ -100,7 +102,7 @@ def simulate(
     size = len(form.variables)
     runner = Runner(form, count, mean_flows(form, first.x, end), [*range(size), *curved])
     work = runner.pace * end
-    runs = int(min(1_000, max(USUAL_EVENTS / (work + 1), RUNS if work < 1e7 else 8)))
+    runs = int(min(1_000, max(usual_events(form) / (work + 1), RUNS if work < 1e7 else 8)))
     runs = runs if slots is None else min(runs, RUNS)
     check_events(runs * work)
     half = (end - warm) // 2 if form.slotted else (end - warm) / 2
@@ -119,12 +121,22 @@ def simulate(
             means[:, column] = watched[:, size + curved.index(node)]
     settled = need <= end / 2 and land.fate.kind in ("point", "cycle")
     drifts = settled and half > 0 and not land.fate.cycle and _drifts(areas / spans[1:, None])
-    notes = _doubts(form, counts / count, means, settled and not drifts, warm, end)
+    limit = land.point if settled and not land.miss else None
+    stopped = int(_is_absorbing(form, counts / count).sum())
+    expected = stopped == runs and limit is not None and np.allclose(counts / count, limit.state)
+    notes = _doubts(form, means, settled and not drifts, warm, end)
+    if stopped and not expected:
+        notes.append(
+            f"Of {runs} runs, {stopped} were absorbed in a state where nothing happens, so the "
+            "means depend on how long the runs are."
+        )
     for note in notes:
         warn(note)
-    unseen = poisson_ceiling(0) / (runs * count)
+    # What runs that are all alike may have missed: one user for a while, or an escape.
+    unseen = poisson_ceiling(0) / runs / (1 if stopped and not expected else count)
+    brief = 1 if stopped else min(1, max(need, 1e-9) / (end - warm))
     return ProcessSimulation(
-        *_estimates(form, means, unseen * min(1, max(need, 1e-9) / (end - warm))),
+        *_estimates(form, means, unseen * brief),
         settled and not notes,
         count,
         end,
@@ -134,7 +146,7 @@ def simulate(
         crew.seed,
         tuple(notes),
         *_estimates(form, form.values(counts / count), unseen),
-        land.point.point if settled and land.point and not land.miss else None,
+        limit.point if limit else None,
         tuple(form.observed),
     )
 
@@ -167,18 +179,14 @@ def _drifts(halves: Array) -> bool:
     return bool((np.abs(steps.mean(axis=0)) > allowed * steps.std(axis=0, ddof=1) + 1e-12).any())
 
 
-def _doubts(
-    form: Form, ends: Array, means: Array, settled: bool, warm: float, end: float
-) -> list[str]:
+def _is_absorbing(form: Form, states: Array) -> Any:
+    return ~(form.flows(states) > 1e-13 * form.sizes).any(axis=1)
+
+
+def _doubts(form: Form, means: Array, settled: bool, warm: float, end: float) -> list[str]:
     notes = [
         f"The runs had not settled, so the means are those of the time from {warm:.6g} to "
         f"{end:.6g}, and not of the long run."
     ] * (not settled)
-    stopped = int((~(form.flows(ends) > 1e-13 * form.sizes).any(axis=1)).sum())
-    if 0 < stopped < len(ends):
-        notes.append(
-            f"Of {len(ends)} runs, {stopped} were absorbed in a state where nothing happens, so "
-            "the means depend on how long the runs are."
-        )
     undefined = [name for name, x in zip(form.names, means.T) if not np.isfinite(x).all()]
     return notes + [f"{name} has no value in some states that were visited." for name in undefined]

@@ -77,5 +77,5 @@ def rounded_up(time: float, slotted: bool) -> float:
     return math.ceil(time) if slotted else time
 
 
-def grid(until: float, slotted: bool) -> Array:
-    return np.arange(int(until) + 1.0) if slotted else np.linspace(0, until, INTERVALS + 1)
+def grid(until: float, slotted: bool, intervals: int = INTERVALS) -> Array:
+    return np.arange(int(until) + 1.0) if slotted else np.linspace(0, until, intervals + 1)

@@ -54,7 +54,8 @@ class Paths(NamedTuple):
 
 
 def paths_of(form: Form, first: Begun, until: float, seed: int | None) -> Paths:
-    times, notes, sample, std = grid(until, form.slotted), [], None, None
+    times = grid(until, form.slotted, 1_000 if len(form.variables) <= 10 else 200)
+    notes, sample, std = [], None, None
     states = path(form, first.x, times)
     if len(states) < len(times):
         notes.append(blow_up(form, first.x, until))
@@ -67,11 +68,14 @@ def paths_of(form: Form, first: Begun, until: float, seed: int | None) -> Paths:
         sample = form.values(record / first.users)
         try:
             std = np.sqrt(_variances(form, first.x, times) / first.users)
-            if (time := first_kink(form, first.x, times)) is not None:
-                notes.append(
-                    f"From the time {time:.3g} on, the Gaussian band is only a guide: the fluid "
-                    "meets a kink of its rates there."
-                )
+            wide = times[std[:, : len(first.x)].max(axis=1) > states.max() / 4][:1].tolist()
+            doubts = [(time, "it grows as wide as the path is high") for time in wide]
+            if (kink := first_kink(form, first.x, times)) is not None:
+                doubts.append((kink, "the fluid meets a kink of its rates there"))
+            notes += [
+                f"From the time {time:.3g} on, the Gaussian band is only a guide: {why}."
+                for time, why in sorted(doubts)[:1]
+            ]
         except InputError as error:
             notes.append(f"The Gaussian band is left out: {str(error).removeprefix('model: ')}.")
     return Paths(times, form.values(np.maximum(states, 0)), sample, std, notes)

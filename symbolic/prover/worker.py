@@ -35,7 +35,7 @@ class _Pickler(pickle.Pickler):
 class _Worker:
     def __init__(self) -> None:
         self.process: subprocess.Popen[bytes] | None = None
-        self.owner = os.getpid()
+        self.owner, self.inline = os.getpid(), False
         self.lock = threading.Lock()
         atexit.register(self.stop)
 
@@ -77,8 +77,15 @@ class _Worker:
 _worker = _Worker()
 
 
+def work_here() -> None:
+    """Keep no time limit from now on. It is for a process that can itself be killed."""
+    _worker.inline = True
+
+
 def within(seconds: float, task: Callable[..., Value], *arguments: Any) -> Value | None:
     """What `task` returns, or None if time ran out. What it raises is raised here."""
+    if _worker.inline:
+        return task(*arguments)
     with _worker.lock:
         answer = _worker.ask((task, arguments), seconds) if seconds > 0 else None
     if isinstance(answer, Exception):

@@ -1,56 +1,85 @@
 """The report's HTML: one file with its styles, formulas and pictures inside."""
 
-from __future__ import annotations
-
 import base64
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from fluid.model.version import VERSION
+from fluid.view.plots.numbers import as_csv
 from fluid.view.plots.panels import panels, rendered
-from fluid.view.text.html import to_html
-
-if TYPE_CHECKING:
-    from symbolic.results import Claim
+from fluid.view.plots.style import legend_columns
+from fluid.view.text.blocks import Block, Heading, Table, Text
+from fluid.view.text.html import folded, to_html
 
 PAPER = (
     "Kriouile, Assaad and Larranaga, Asymptotically Optimal Delay-aware Scheduling in Queueing "
     "Systems"
 )
+MAX_OPEN_ROWS = 6
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def pictures(*results: Any) -> str:
-    """One image for each panel, so that they can stack on a narrow screen."""
-    images = []
-    for result in results:
-        for panel in panels(result).values():
-            figure = Figure(figsize=(5.2, 3.9))  # cropped when saved, so it needs no layout pass
-            panel(figure.add_subplot())
-            data = base64.b64encode(rendered(figure, "svg")).decode()
-            title = escape(figure.axes[0].get_title("left"))
-            images.append(f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">')
-    return f'<div class="plots">{"".join(images)}</div>'
+def _address(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def folded(summary: str, body: str, *, shown: bool = False) -> str:
-    """`summary` and `body` are HTML."""
-    return f"<details{' open' * shown}><summary>{summary}</summary>{body}</details>"
+def _laid_out(ax: Any) -> Figure:
+    """Fixed margins in inches, as measuring the text would double the time."""
+    labels = [text.get_text() for text in ax.get_legend().texts] if ax.get_legend() else []
+    below = 0.7 + 0.2 * math.ceil(len(labels) / legend_columns(labels)) + 0.3 * bool(ax.images)
+    width, height = 5.4, 3.25 + below
+    ax.figure.set_size_inches(width, height)
+    ax.set_position(
+        (0.9 / width, below / height, (3.6 if ax.images else 4.35) / width, 2.9 / height)
+    )
+    return ax.figure
 
 
-def claim_entry(claim: Claim, *, shown: bool = False) -> str:
-    from fluid.view.text.proofs import claim_body, verdict_of
+def pictures(result: Any) -> dict[str, str]:
+    """A figure for each panel, so that they can stack on a narrow screen, with its downloads."""
+    found = {}
+    for name, panel in panels(result).items():
+        panel(ax := Figure().add_subplot())
+        drawn = rendered(_laid_out(ax), "svg", cropped=False)
+        title, picture = ax.get_title("left"), _address("image/svg+xml", drawn)
+        table = _address("text/csv;charset=utf-8", as_csv(ax).encode())
+        file = re.sub(r"[^a-z0-9]+", "-", title.partition(":")[0].lower()).strip("-")
+        found[name] = (
+            f'<figure><img alt="{escape(title)}" src="{picture}"><figcaption>Download: '
+            f'<a download="{file}.svg" href="{picture}">SVG</a> '
+            f'<a download="{file}.csv" href="{table}">CSV</a></figcaption></figure>'
+        )
+    return found
 
-    badge = f'<span class="verdict {claim.verdict}">{verdict_of(claim)}</span>'
-    summary = f"<strong>{claim.id}</strong> {badge} {escape(claim.title)}"
-    return folded(summary, to_html(claim_body(claim)), shown=shown)
+
+def gallery(figures: Iterable[str]) -> str:
+    return f'<div class="plots">{joined}</div>' if (joined := "".join(figures)) else ""
 
 
-def page(name: str, findings: Sequence[str], sections: Sequence[tuple[str, str]]) -> str:
+def body_of(blocks: Sequence[Block]) -> str:
+    """A long table is folded away, under the heading before it if there is one."""
+    parts = []
+    for before, block in pairwise([Text(""), *blocks]):
+        parts.append(to_html([block]))
+        if isinstance(block, Table) and len(block.rows) > MAX_OPEN_ROWS:
+            title = f"Table: {', '.join(block.header[:5])}"
+            if isinstance(before, Heading):
+                title, parts[-2] = before.text, ""
+            parts[-1] = folded(escape(title), parts[-1])
+    return "".join(parts)
+
+
+def page(
+    name: str, findings: Sequence[str], main: Iterable[str], sections: Sequence[tuple[str, str]]
+) -> str:
+    """`main` are the figures that follow the findings."""
     title = escape(f"Fluid-limit report: {name}")
     links = "".join(f'<a href="#s{k}">{escape(text)}</a>' for k, (text, _) in enumerate(sections))
     body = "\n".join(
@@ -65,6 +94,7 @@ def page(name: str, findings: Sequence[str], sections: Sequence[tuple[str, str]]
 <style>{Path(__file__).with_name("report.css").read_text("utf-8")}</style></head>
 <body><main><h1>{title}</h1>
 <ul class="findings">{"".join(f"<li>{escape(finding)}</li>" for finding in findings)}</ul>
+{gallery(main)}
 <nav>{links}</nav>
 {body}
 <footer>Made by whittle-fluid {VERSION}. Equation and result numbers are those of {PAPER}.

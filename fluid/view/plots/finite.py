@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fluid.view.plots.cohort import spread
-from fluid.view.plots.style import COLOURS, GREY, PLAIN, finish, series, with_intervals
+from fluid.view.plots.style import GREY, PLAIN, band, finish, series, with_intervals
 from fluid.view.text.blocks import estimate, number
 
 if TYPE_CHECKING:
     from fluid.finite.outcome import Simulation
+    from fluid.study.comparison import Comparison
     from fluid.study.gap import Gap
     from fluid.study.hitting import HittingTime
     from fluid.study.kurtz import Kurtz
@@ -35,14 +36,37 @@ def costs(result: Simulation, ax: Axes) -> None:
     finish(ax, f"{result.policy}, N = {result.users:,}", "class", "cost per user", entries)
 
 
+def policies(result: Comparison, ax: Axes) -> None:
+    names, entries = list(dict.fromkeys(row.policy for row in result.rows)), []
+    if len(names) == len(result.rows):
+        x, y = range(len(names)), [row.cost for row in result.rows]
+        points = with_intervals(ax, x, y, [row.cost_ci for row in result.rows], 0, linestyle="")
+        ax.set_xticks(x, names)
+        bound = ax.axhline(result.rows[0].bound, color=GREY, linestyle="--")
+        entries = [(points, "simulated, 95% interval"), (bound, "bound")]
+        finish(ax, f"Policies with N = {result.rows[0].users:,}", "", "cost per user", entries)
+        return
+    for k, name in enumerate(names):
+        rows = [row for row in result.rows if row.policy == name and row.gap > 0]
+        if known := [row for row in rows if not row.gap_is_upper_bound]:
+            ends = [(max(row.gap_ci[0], row.gap / 10), row.gap_ci[1]) for row in known]
+            users, gaps = [row.users for row in known], [row.gap for row in known]
+            entries.append((with_intervals(ax, users, gaps, ends, k), name))
+        if bounded := [(row.users, row.gap) for row in rows if row.gap_is_upper_bound]:
+            marks = ax.plot(*zip(*bounded), "v", color=series(k)["color"], markerfacecolor="none")
+            entries.append((marks[0], f"{name}, upper bound"))
+    ax.set(xscale="log", yscale="log" if entries else "linear")
+    finish(ax, "The policies' gaps, with 95% intervals", USERS, "cost − bound", entries)
+
+
 def deviation(result: Kurtz, ax: Axes) -> None:
     users, means = (np.array([getattr(r, key) for r in result.rows]) for key in ("users", "mean"))
     low, high = ([row.quantiles[level] for row in result.rows] for level in (0.05, 0.95))
-    band = ax.fill_between(users, low, high, color=COLOURS[0], alpha=0.18, linewidth=0)
+    most = band(ax, users, low, high, 0, "")
     points = with_intervals(ax, users, means, [row.mean_ci for row in result.rows], 0)
     (guide,) = ax.plot(users, 1.8 * means[-1] * np.sqrt(users[-1] / users), "--", color=GREY)
     ax.set(xscale="log", yscale="linear" if result.slope is None else "log")
-    entries = [(points, "mean, 95% interval"), (band, "90% of the runs"), (guide, "slope −1/2")]
+    entries = [(points, "mean, 95% interval"), (most, "90% of the runs"), (guide, "slope −1/2")]
     title = f"Kurtz convergence: slope {estimate(result.slope, result.slope_ci)}"
     finish(ax, title, USERS, "largest distance from the fluid", entries)
 
@@ -107,6 +131,7 @@ def gap_rows(rows: Sequence[Gap], ax: Axes, k: int, label: str) -> list[tuple[An
         ax.plot(x, y, color=colour, linewidth=1.2)
     wide = rows and rows[-1].users > 300 * rows[0].users
     ax.set_xscale("linear" if rows and rows[0].decay == "exponential" and not wide else "log")
+    ax.yaxis.set_gid("log10 of ")
     ax.yaxis.set_major_formatter(lambda power, _: f"$10^{{{power:.4g}}}$")
     return entries
 

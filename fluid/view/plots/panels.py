@@ -32,6 +32,7 @@ _PANELS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
         "cycle": attractor.cycle,
         "distance": attractor.convergence,
     },
+    "Comparison": {"policies": finite.policies},
     "Simulation": {"costs": finite.costs},
     "Kurtz": {
         "deviation": finite.deviation,
@@ -95,13 +96,17 @@ def figure_of(chosen: Sequence[Panel], new: Callable[..., Figure] = Figure) -> F
     return figure
 
 
-def rendered(figure: Figure, format: str, dpi: int = 150) -> bytes:
+def rendered(figure: Figure, format: str, dpi: int = 150, cropped: bool = True) -> bytes:
     """The same figure gives the same bytes: no date, and no random ids."""
     buffer = io.BytesIO()
     stamps = {"svg": ["Date", "Creator"], "pdf": ["CreationDate"], "png": ["Software"]}[format]
     with matplotlib.rc_context({"svg.hashsalt": "fluid"}):
         figure.savefig(
-            buffer, format=format, dpi=dpi, metadata=dict.fromkeys(stamps), bbox_inches="tight"
+            buffer,
+            format=format,
+            dpi=dpi,
+            metadata=dict.fromkeys(stamps),
+            bbox_inches="tight" if cropped else None,
         )
     return buffer.getvalue()
 

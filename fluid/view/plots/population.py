@@ -79,6 +79,10 @@ def basins(result: ProcessAttractor, ax: Axes) -> None:
         face = {"stable": "black", "unstable": "white"}.get(point.stability, GREY)
         marks = ax.plot(*point.state[kept], "o", color="black", markerfacecolor=face, clip_on=False)
         entries[f"{point.stability} fixed point"] = marks[0]
+    places = [p.state for p in result.fixed_points] + [f.states[0] for f in result.fates[:1]]
+    places += [f.cycle.points.max(axis=0) for f in result.fates if f.cycle]
+    reach = 1.6 * max(1.0, np.max(places))
+    ax.set(xlim=np.clip(ax.get_xlim(), -reach, reach), ylim=np.clip(ax.get_ylim(), -reach, reach))
     names = _field(form, result.fates[0].states[0], ax)
     finish(
         ax,
@@ -101,6 +105,12 @@ def fates(result: ProcessAttractor, ax: Axes) -> None:
             times, values = np.append(times, end), np.append(values, values[-1])
         (line,) = ax.plot(times, values, color=COLOURS[0], linewidth=0.8, alpha=0.6)
     ax.set_xlim(-0.02 * end, end)
+    late = np.vstack(
+        [f.states[len(f.states) // 2 :] for f in result.fates if f.kind != "unbounded"]
+        or [first.states[:1]]
+    )
+    height = 2 * max(1.0, np.nanmax(np.abs(form.values(late)[:, column])))
+    ax.set_ylim(*np.clip(ax.get_ylim(), -height / 20 if ax.dataLim.y0 >= 0 else -height, height))
     title, entry = f"Where paths go (verdict: {result.verdict})", f"from {len(result.fates)} starts"
     finish(ax, title, _clock(result.time), form.names[column], [(line, entry)])
 
@@ -121,7 +131,8 @@ def terms(result: Refinement, ax: Axes) -> None:
     """Against N in steady state, and otherwise against time."""
     name, entries = headline(result, result.mean_field), list[tuple[Any, str]]()
     found = [x[name] for x in (result.mean_field, result.first_order, result.second_order) if x]
-    size = max(np.abs(x).max() / (np.abs(found[0]).max() or 1) for x in found[1:])
+    sizes = [np.abs(x).max() for x in found]
+    size = max((x / (sizes[0] or 1)) ** (1 / k) for k, x in enumerate(sizes[1:], 1))
     users: Any = result.users or max(10, 10 * round(size / 2))
     if result.times is None:
         users = np.geomspace(max(2, min(2 * size, users)), max(200, 100 * size, users), 100)

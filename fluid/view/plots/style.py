@@ -21,19 +21,25 @@ def series(number: int, size: float = 4) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": marker, "markersize": size}
 
 
+def legend_columns(labels: Sequence[str]) -> int:
+    return 2 if max(map(len, labels), default=0) <= 28 else 1
+
+
 def finish(ax: Axes, title: str, x: str, y: str, entries: Sequence[tuple[Any, str]] = ()) -> None:
     """Label the axes. The legend goes below them, where it cannot cover the data."""
     ax.set_title(title, loc="left", fontsize=11, **PLAIN)
     ax.set_xlabel(x, **PLAIN)
     ax.set_ylabel(y, **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
+    for handle, label in entries:
+        handle.set_label(f" {label}")  # Matplotlib takes a leading _ for no label
     if shown := entries[:MAX_LEGEND]:
         legend = ax.legend(
             [handle for handle, _ in shown],
             ["label"] * len(shown),
             loc="upper center",
             bbox_to_anchor=(0.5, -0.18),
-            ncols=2 if max(len(label) for _, label in shown) <= 32 else 1,
+            ncols=legend_columns([label for _, label in shown]),
             frameon=False,
             fontsize=9,
         )
@@ -63,22 +69,32 @@ def state_ticks(ax: Axes, labels: Sequence[Sequence[str] | None]) -> None:
         )
 
 
+def band(ax: Axes, x: Any, low: Any, high: Any, number: int, label: str) -> Any:
+    """Its `ends` are kept for the table of the picture's numbers."""
+    drawn: Any = ax.fill_between(x, low, high, color=COLOURS[number], alpha=0.18, lw=0, label=label)
+    drawn.ends = x, low, high
+    return drawn
+
+
 def curves(
     ax: Axes, t: Any, names: Sequence[str], paths: Iterable[Any], users: int | None
 ) -> list[tuple[Any, str]]:
     """Fluid paths as [time, name], each with a run and its Gaussian band if there are such."""
     (fluid, sample, std), entries = paths, list[tuple[Any, str]]()
+    if std is not None:  # a band that has outgrown the picture would hide the paths
+        fits = np.logical_and.accumulate(std.max(axis=1) <= np.abs(fluid).max() / 8)
+        std = np.where(fits[:, None] if fits[:3].all() else True, std, np.nan)
     for k, name in enumerate(names):
-        (line,) = ax.plot(t, fluid[:, k], color=COLOURS[k], linewidth=1.5, label=name)
-        entries.append((line, name))
+        entries.append((ax.plot(t, fluid[:, k], color=COLOURS[k], linewidth=1.5)[0], name))
         if std is not None:
             low, high = fluid[:, k] - 1.96 * std[:, k], fluid[:, k] + 1.96 * std[:, k]
-            low = low.clip(0) if fluid[:, k].min() >= 0 else low
-            ax.fill_between(t, low, high, color=COLOURS[k], alpha=0.18, linewidth=0)
+            band(ax, t, low.clip(0) if fluid[:, k].min() >= 0 else low, high, k, f"{name}, band")
         if sample is not None:
-            ax.plot(t, sample[:, k], linestyle="", **series(k, 3.5 if len(t) <= 60 else 1.2))
+            style: dict[str, Any] = series(k, 3.5 if len(t) <= 60 else 1.2) | {"linestyle": ""}
+            style = style if len(t) <= 250 else {"color": COLOURS[k], "linewidth": 0.5}
+            ax.plot(t, sample[:, k], label=f"{name}, one run", **style)
     if sample is not None:
-        dots = ax.plot([], [], "o", color=GREY, markersize=3.5)[0]
+        dots = ax.plot([], [], "o" if len(t) <= 250 else "-", color=GREY, markersize=3.5, lw=0.5)[0]
         entries.append((dots, f"one run, N = {users:,}"))
     if std is not None:
         entries.append((Patch(color=GREY, alpha=0.25, linewidth=0), "95% Gaussian band"))

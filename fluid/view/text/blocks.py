@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -70,13 +71,19 @@ def exactly(value: float, exact: Fraction | None) -> str:
 
 
 def estimate(value: float | None, interval: Sequence[float] | None) -> str:
-    """An estimate and its interval, with as many digits as tell the ends apart."""
-    if value is None or interval is None:
+    """An estimate and its interval, to the digit that its width allows. The ends round outwards."""
+    if value is None or interval is None or value != value:
         return "–"
     width, size = interval[1] - interval[0], max(map(abs, interval))
-    digits = min(12, max(2, 2 + math.ceil(math.log10(size / width)))) if width > 0 else 6
-    low, high = (number(end, digits) for end in interval)
-    return f"{number(value, digits)} [{low}, {high}]"
+    if not 1e-13 * size < width < math.inf:
+        return "{} [{}, {}]".format(*(number(x, 12) for x in (value, *interval)))
+    place = Decimal(1).scaleb(math.floor(math.log10(width / 3)))
+    ways = ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING
+    parts = (
+        Decimal(f"{x:.15g}").quantize(place, way) + 0 for x, way in zip((value, *interval), ways)
+    )
+    style = "f" if 1e-3 < size < 1e9 else "e"
+    return "{} [{}, {}]".format(*(format(x, style) if x else "0" for x in parts))
 
 
 def counted(count: int, noun: str) -> str:

@@ -51,7 +51,7 @@ def cohort(people: Cohort) -> list[Block]:
     budget = people.budget.replace("-", " ").capitalize()
     return [
         Text(f"A cohort of {arms:,} arms, each with {counted(size, 'state')}{states}."),
-        Text(f"{budget} {people.served:,} are served in each slot."),
+        Text(f"In each slot, service goes to {budget.lower()} {people.served:,} of them."),
     ]
 
 
@@ -91,7 +91,8 @@ def choice(result: Choice) -> list[Block]:
     score = "index" if result.policy == "whittle" else "score"
     return [
         Text(
-            f"Serve these {len(rows):,} of the {result.users:,} users, by the policy "
+            f"Serve {'this one' if len(rows) == 1 else f'these {len(rows):,}'} of the "
+            f"{result.users:,} users, by the policy "
             f"{result.policy}.",
             "lead",
         ),

@@ -23,6 +23,7 @@ _NUMERIC: Describers = {
     "Fluctuations": limit.fluctuations,
     "Trajectory": finite.trajectory,
     "Simulation": finite.simulation,
+    "Comparison": finite.comparison,
     "ExactCost": finite.exact_cost,
     "Kurtz": finite.kurtz,
     "Gap": finite.gap,

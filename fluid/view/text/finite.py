@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fluid.finite.exact_chain import ExactCost
     from fluid.finite.outcome import Simulation
     from fluid.finite.trajectory import Trajectory
+    from fluid.study.comparison import Comparison
     from fluid.study.gap import Gap, GapCurve
     from fluid.study.kurtz import Kurtz
     from fluid.study.sweep import Sweep
@@ -66,7 +67,7 @@ def trajectory(result: Trajectory) -> list[Block]:
     place = "within rounding of" if left < 1e-13 else f"{number(left, 3)} from"
     span = counted(result.steps, "step")
     if result.times is not None:
-        span, rows = f"a time of {number(float(result.times[-1]))}", rows[::10]
+        span, rows = f"a time of {number(float(result.times[-1]))}", rows[:: len(rows) // 20 or 1]
     lead = f"After {span} from the {result.start} start, the fluid is {place} z*."
     if result.cost is not None:
         lead = (
@@ -97,7 +98,7 @@ def _class_costs(result: Simulation) -> list[Block]:
 def simulation(result: Simulation) -> list[Block]:
     lead = (
         f"The policy {result.policy} costs {estimate(result.cost, result.cost_ci)} "
-        f"{unit_of(result)}. Its gap to the bound {number(result.bound, 9)} is {gap_text(result)}."
+        f"{unit_of(result)}. Its gap to the bound {number(result.bound, 7)} is {gap_text(result)}."
     )
     slotted, length = result.time == "discrete", number(result.slots)
     length = f"{length} slots" if slotted else f"A time of {length}"
@@ -118,9 +119,27 @@ def simulation(result: Simulation) -> list[Block]:
             f"{_crowd(result)}. {length} in {result.replications} independent runs"
             + f", each after a warm-up of {number(result.warm_up, 4)}" * bool(result.warm_up)
             + f"; seed {result.seed}. {INTERVALS}"
-            + f" It looks {result.look_ahead} slots ahead." * bool(result.look_ahead)
+            + f" It looks {counted(result.look_ahead or 0, 'slot')} ahead."
+            * bool(result.look_ahead)
         ),
         *notes([rare] * result.gap_is_upper_bound + list(result.notes)),
+    ]
+
+
+def comparison(result: Comparison) -> list[Block]:
+    last = next(row for row in reversed(result.rows) if row.policy == result.best)
+    lead = (
+        f"With {last.users:,} users the best policy is {result.best}, with a gap to the bound of "
+    )
+    lead += gap_text(last) + f"; the runs cannot tell it from {', '.join(result.tied)}" * bool(
+        result.tied
+    )
+    rows = [[r.policy, r.users, estimate(r.cost, r.cost_ci), gap_text(r)] for r in result.rows]
+    return [
+        Text(f"{lead}.", "lead"),
+        table(["policy", "N", f"cost {unit_of(last)}", "gap to the bound"], rows),
+        Text(INTERVALS),
+        *notes(result.notes),
     ]
 
 
@@ -134,7 +153,8 @@ def exact_cost(result: ExactCost) -> list[Block]:
         f"{gap} above the bound {number(result.bound, 11)}."
     )
     how = (
-        f"{_crowd(result)}: a chain of {result.states:,} states, solved in floating point to "
+        f"{_crowd(result)}: a chain of {counted(result.states, 'state')}, solved in floating point "
+        f"to "
         f"within {number(high - low, 1)}."
     )
     return [Text(lead, "lead"), Text(how)]
@@ -150,7 +170,7 @@ def kurtz(result: Kurtz) -> list[Block]:
     if result.slope is not None:
         lead = (
             f"The largest distance from the fluid trajectory over {span} goes like N "
-            f"to the power {estimate(result.slope, result.slope_ci)}; −0.5 is expected."
+            f"to the power {estimate(result.slope, result.slope_ci)}; -0.5 is expected for large N."
         )
     tail = f"The chance of a distance of at least μ = {number(result.mu, 3)} "
     if result.tail_rate is None:
@@ -203,7 +223,7 @@ def decay_text(row: Gap) -> str:
         if row.rate is None or math.isinf(row.rate):
             how = "No costly edge of z*'s region can be crossed from within it"
             return f"{how if row.rate else 'z* is stable and optimal'}, so the gap vanishes fast."
-        return f"It falls like exp(−I·N) with I = {number(row.rate, 5)}."
+        return f"It falls like exp(−I·N) with I = {number(row.rate, 4)}."
     text = "It does not fall with N: the fluid does not always settle at the relaxed optimum."
     if row.decay == "square-root":
         text = "z* is singular, so the gap falls like 1/√N."
@@ -214,7 +234,8 @@ def decay_text(row: Gap) -> str:
 
 
 def gap(result: Gap) -> list[Block]:
-    lead = f"With {result.users:,} users, the gap of the policy {result.policy} to the bound is "
+    lead = f"With {counted(result.users, 'user')}, the gap of the policy {result.policy} to the "
+    lead += "bound is "
     how = f"The method is {result.method}; seed {result.seed}. {INTERVALS}"
     return [
         Text(f"{lead}{gap_text(result)}. {decay_text(result)}", "lead"),
@@ -239,7 +260,7 @@ def users_needed(result: UsersNeeded) -> list[Block]:
     if result.users_ci:
         low, high = result.users_ci
         lead = (
-            f"{high:,} users bring the policy {result.policy} within "
+            f"With {counted(high, 'user')}, the policy {result.policy} comes within "
             f"{number(100 * result.within)}% of the bound"
         )
         lead += f"; as few as {low:,} may do." if low < high else ", and fewer do not."
@@ -254,7 +275,7 @@ def sweep(result: Sweep) -> list[Block]:
     from fluid.study.store import read_rows
 
     lead = f"{Path(result.out).name} holds {counted(result.points, 'point')}."
-    lead += f" {result.resumed:,} were already there." * bool(result.resumed)
+    lead += f" Of those, {result.resumed:,} came from an earlier run." * bool(result.resumed)
     lead += f" {result.failed:,} failed." * bool(result.failed)
     first = list(islice(read_rows(Path(result.out)), 20))
     name = next((key[4:] for key in first[0] if key.startswith("mean[")), "")

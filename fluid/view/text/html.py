@@ -1,14 +1,26 @@
 """Blocks as HTML. Formulas become MathML, which browsers typeset with no script and no network."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from html import escape
 
 from fluid.view.text.blocks import Block, Heading, Table, Text
 from fluid.view.text.describe import describe
 
+_SCRIPT = r"(?:\{([^{}]*)\}|\(([^()]*)\)|([^\W_]+))"
 
-def to_html(blocks: Iterable[Block]) -> str:
-    return "\n".join(map(_block, blocks))
+
+def to_html(blocks: Iterable[Block], scripts: bool = False) -> str:
+    """`scripts` is for text that holds no user's names."""
+    return "\n".join(_block(block, with_scripts if scripts else escape) for block in blocks)
+
+
+def with_scripts(text: str) -> str:
+    """Escaped text, with the n of a_n lowered and that of x^n raised."""
+    text = escape(text.replace(">=", "≥").replace("<=", "≤"))
+    for mark, tag in ((r"(?<=[^\W_])(?<![A-Za-z]{5})_", "sub"), (r"\^", "sup")):
+        text = re.sub(mark + _SCRIPT, rf"<{tag}>\1\2\3</{tag}>", text)
+    return text
 
 
 def notebook_html(result: object) -> str | None:
@@ -23,7 +35,7 @@ def _math(latex: str) -> str:
     return convert(latex).replace('display="inline"', 'displaystyle="true"')
 
 
-def _block(block: Block) -> str:
+def _block(block: Block, escape: Callable[[str], str]) -> str:
     if isinstance(block, Heading):
         return f"<h4>{escape(block.text)}</h4>"
     if isinstance(block, Text):
@@ -40,3 +52,8 @@ def _block(block: Block) -> str:
     label = f'<p class="step">{escape(block.label)}</p>' if block.label else ""
     where = f' <span class="where">for {_math(block.where[1])}</span>' if block.where else ""
     return f'{label}<div class="wide formula">{_math(block.latex)}{where}</div>'
+
+
+def folded(summary: str, body: str) -> str:
+    """`summary` and `body` are HTML."""
+    return f"<details><summary>{summary}</summary>{body}</details>"

@@ -17,6 +17,7 @@ from fluid.view.text.blocks import (
     Heading,
     Text,
     arithmetic,
+    counted,
     exactly,
     notes,
     number,
@@ -56,26 +57,26 @@ def _label(found: ArmIndex, state: int) -> str:
 
 
 def system(model: System) -> list[Block]:
-    def kind(arm: Any) -> str:
+    def kind(arm: Any) -> dict[str, Any]:
         if not isinstance(arm, Queue):
-            return f"matrices on {listed(arm.labels)}" if arm.labels else "matrices"
+            return {"called": listed(arm.labels)} if arm.labels else {}
         ((law, value),) = arm_spec(arm)["arrivals"].items()
         law += f" {number(value)}" if not isinstance(value, list) else ""
-        return f"queue: arrivals {law}, buffer {arm.buffer}, service {arm.service}, " + (
-            f"success {number(arm.success)}, " * (arm.success < 1)
-            + f"drop penalty {number(arm.penalty[-1] - arm.buffer)}, "
-            * ("penalty" not in arm_spec(arm))
-            + f"a = {number(arm.a)}"
-        )
+        drop = "by a list" if "penalty" in arm_spec(arm) else arm.penalty[-1] - arm.buffer
+        numbers = {"arrivals": law, "buffer": arm.buffer, "service": arm.service}
+        numbers |= {"success": arm.success} if arm.success < 1 else {}
+        return numbers | {"drop penalty": drop, "a": arm.a}
 
-    rows = [[n, s, a.states, kind(a)] for n, s, a in zip(model.names, model.shares, model.classes)]
+    facts = [{"states": arm.states} | kind(arm) for arm in model.classes]
+    keys = list(dict.fromkeys(key for each in facts for key in each))
+    rows = [[n, s, *map(each.get, keys)] for n, s, each in zip(model.names, model.shares, facts)]
     budget = model.budget.replace("-", " ").capitalize()
     share = f"α = {number(model.alpha)}" if model._served is None else number(model._served)
     when = "in each slot" if model.time == "discrete" else "at every moment, in continuous time"
     total = f"{model.users:,} " if model.users else ""
     return [
         Text(f"{budget} {share} of the {total}users are served {when}."),
-        table(["class", "share", "states", "kind"], rows),
+        table(["class", "share", *keys], rows),
         *[table(["parameter", "value"], [*model.parameters.items()])] * bool(model.parameters),
     ]
 
@@ -123,7 +124,7 @@ def _indices(classes: list[ArmIndex]) -> list[Block]:
 def solution(result: Solution) -> list[Block]:
     names = result.system.names
     per = f"per user and {unit(result.system.time)}"
-    lead = f"No policy can cost less than {number(result.cost, 9)} {per}. "
+    lead = f"No policy can cost less than {number(result.cost, 7)} {per}. "
     if result.marginal is None:
         lead += "The budget is not used up, so a channel is worth nothing."
     else:
@@ -143,6 +144,7 @@ def solution(result: Solution) -> list[Block]:
     return [
         Text(lead, "lead"),
         *notes(singular * result.singular),
+        Heading("The optimum in numbers"),
         table(["quantity", "value"], facts),
         Heading("The optimal proportions z*"),
         *by_state(names, [z.tolist() for z in result.z_star], result.state_labels),
@@ -261,7 +263,7 @@ def attractor(result: Attractor) -> list[Block]:
         how = "by the theorem that verify contraction proves" if proof.theorem else how
         period = "step" if proof.steps == 1 else f"{proof.steps} steps"
         when = (
-            f"After {proof.trap.time:,} slots they are trapped near it. Then in"
+            f"After {counted(proof.trap.time, 'slot')} they are trapped near it. Then in"
             if proof.trap
             else "In"
         )
@@ -270,13 +272,14 @@ def attractor(result: Attractor) -> list[Block]:
             f"distances shrink to at most {number(proof.factor, 9)} of their size in a "
             f"{proof.norm}, {how}."
         )
-        reach = f"From any start, {result.steps_to_epsilon:,} steps are enough to come within"
+        steps = counted(result.steps_to_epsilon or 0, "step")
+        reach = f"From any start, it takes at most {steps} to come within"
         blocks.append(Text(f"{reach} {number(result.epsilon)} of it."))
     elif result.verdict == "cycle":
         lead = (
             f"Cycle: trajectories settle on an orbit of period {number(result.period, 7)} with "
             f"mean cost "
-            f"{number(result.cycle_cost, 9)}, against a bound of {number(result.bound, 9)}."
+            f"{number(result.cycle_cost, 7)}, against a bound of {number(result.bound, 7)}."
         )
         if result.attractors[0].cost > result.bound + 1e-12 * abs(result.bound):
             lead += f" From these starts, the policy {result.policy} is not asymptotically optimal."
@@ -318,7 +321,7 @@ def attractor(result: Attractor) -> list[Block]:
 def check(result: Check) -> list[Block]:
     verdict = "valid" if result.valid else "NOT valid"
     blocks: list[Block] = [Text(f"The certificate is {verdict}. {result.reason}", "lead")]
-    return blocks + [Text(f"{result.products:,} products were confirmed exactly.")] * bool(
+    return blocks + [Text(f"Confirmed exactly: {counted(result.products, 'product')}.")] * bool(
         result.valid and result.products
     )
 

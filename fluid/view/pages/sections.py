@@ -1,0 +1,235 @@
+"""The sections of a report, for each kind of model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+import fluid
+from fluid.control.policy import STEERING
+from fluid.model.queue import has_closed_forms
+from fluid.model.result import plain
+from fluid.model.system import model_spec, ticks
+from fluid.study.comparison import compare
+from fluid.study.gap import on_stride, stride
+from fluid.view.pages.page import body_of, gallery, pictures
+from fluid.view.text.blocks import Text, notes
+from fluid.view.text.describe import describe
+from fluid.view.text.html import folded, to_html
+from fluid.view.text.paper_proofs import Proved
+
+GAP_SIZES = (10, 30, 100, 200, 300, 600, 1_000)
+MAX_RECORDED_ENTRIES = 250_000
+DERIVE_SECONDS = 20
+Plan = list[tuple[str, Callable[[], str]]]
+
+
+class Sections(ABC):
+    """Each section adds its data, its findings and any `main` picture, and returns its HTML."""
+
+    def __init__(self, model: Any, users: int, seed: int) -> None:
+        self.model, self.users, self.seed = model, users, seed
+        self.findings, self.main, self.data = list[str](), list[str](), dict[str, Any]()
+
+    @abstractmethod
+    def plan(self) -> Plan:
+        """The titles in order. A section that returns nothing is left out."""
+
+    def shown(self, key: str, result: Any, main: str = "", drawn: bool = True) -> str:
+        self.data[key] = result.to_dict()
+        (lead, *rest), figures = describe(result), pictures(result) if drawn else {}
+        assert isinstance(lead, Text)
+        self.findings.append(lead.text)
+        self.main += [figures.pop(main)] if main in figures else []
+        return to_html([lead]) + gallery(figures.values()) + body_of(rest)
+
+    def described(self) -> str:
+        return body_of(describe(self.model))
+
+    def derived(self, **options: Any) -> tuple[Any, str]:
+        """The closed forms in the model's own parameters, with the working folded away."""
+        import symbolic
+
+        found = symbolic.derive(model=self.model, time_limit=DERIVE_SECONDS, **options)
+        blocks = describe(found)
+        working = (k for k, x in enumerate(blocks) if str(x[0]).startswith(("How it", "The Jacob")))
+        cut = min(next(working, len(blocks)), 30)
+        more = folded("The rest", to_html(blocks[cut:])) if blocks[cut:] else ""
+        return found, to_html(blocks[:cut]) + more
+
+
+class OfProcess(Sections):
+    def plan(self) -> Plan:
+        model, seed = self.model, self.seed
+        return [
+            ("Trajectory", self.trajectory),
+            ("Spectrum", lambda: self.shown("spectrum", fluid.spectrum(model), "eigenvalues")),
+            (
+                "Global attraction",
+                lambda: self.shown("attractor", fluid.attractor(model, seed=seed)),
+            ),
+            (
+                "Corrections in 1/N",
+                lambda: self.shown("refine", fluid.refine(model, users=self.users)),
+            ),
+            (
+                "Simulation",
+                lambda: self.shown("simulate", fluid.simulate(model, self.users, seed=seed)),
+            ),
+            (
+                "Kurtz convergence",
+                lambda: self.shown("kurtz", fluid.kurtz(model, replications=50, seed=seed)),
+            ),
+            ("Closed forms", self.forms),
+            ("Model", self.process),
+        ]
+
+    def trajectory(self) -> str:
+        run = fluid.trajectory(self.model, users=self.users, seed=self.seed)
+        html = self.shown("trajectory", run, "states")
+        self.findings.pop()
+        return html
+
+    def forms(self) -> str:
+        found, html = self.derived()
+        self.data["derive"] = found.to_dict()
+        return html
+
+    def process(self) -> str:
+        self.data["model"] = plain(self.model.source)
+        return self.described()
+
+
+class OfCohort(Sections):
+    def plan(self) -> Plan:
+        policies = ("whittle", "lp-priority", "max-weight", "random")
+        return [
+            (
+                "Policies",
+                lambda: self.shown(
+                    "policies", compare(self.model, policies, [None], None, self.seed), "policies"
+                ),
+            ),
+            ("Index", lambda: self.shown("index", fluid.whittle_index(self.model), "index")),
+            ("Relaxed optimum", lambda: self.shown("solve", fluid.solve(self.model))),
+            ("Model", self.described),
+        ]
+
+
+class OfClasses(Sections):
+    """`proofs` waits for those of the paper, if some class is its queue."""
+
+    policy: Any
+    proofs: Callable[[], Proved] | None = None
+
+    def plan(self) -> Plan:
+        slotted = self.model.time == "discrete"
+        return [
+            ("Trajectories", self.trajectories),
+            ("Spectrum of Q", self.spectrum),
+            ("Global attraction", self.attractor),
+            ("Gap to the optimum", self.gap if slotted else self.simulation),
+            ("Other policies", self.policies),
+            ("Kurtz convergence", self.kurtz),
+            ("Index", self.index),
+            ("Relaxed optimum", lambda: self.shown("solve", fluid.solve(self.model))),
+            *[("Closed forms and proofs", self.forms)] * slotted,
+            ("Model", self.classes),
+        ]
+
+    @property
+    def _entries(self) -> int:
+        return sum(arm.states**2 for arm in self.model.classes)
+
+    @property
+    def _effort(self) -> float:
+        """Runs are shortened for large arms, whose slots cost more."""
+        return min(1.0, 500 / self._entries)
+
+    def trajectories(self) -> str:
+        steps, starts = None, ("full", "empty")
+        if self.model.time == "discrete":
+            far = sum(
+                fluid.trajectory(self.model, x, 60, policy=self.policy).distance for x in starts
+            )
+            steps = next((max(5, t + t // 3 + 1) for t in range(61) if far[t] < 2e-3), 40)  # type: ignore[index]
+        runs = [
+            fluid.trajectory(self.model, start, steps, self.users, self.seed + k, self.policy)
+            for k, start in enumerate(starts)
+        ]
+        self.data["trajectory"] = {run.start: run.to_dict() for run in runs}
+        first, *figures = chain(*zip(*(pictures(run).values() for run in runs)))
+        self.main.append(first)
+        caveats = notes([f"{run.start.capitalize()} start: {n}" for run in runs for n in run.notes])
+        return to_html(describe(run)[0] for run in runs) + gallery(figures) + to_html(caveats)
+
+    def spectrum(self) -> str:
+        result = fluid.spectrum(self.model, self.policy)
+        html = self.shown("spectrum", result, "eigenvalues")
+        self.findings[-1] = " ".join([self.findings[-1], *result.notes])
+        return html
+
+    def attractor(self) -> str:
+        return self.shown("attractor", fluid.attractor(self.model, self.policy, time_limit=5))
+
+    def gap(self) -> str:
+        sizes, slots = on_stride(self.model, GAP_SIZES), max(2_000, int(100_000 * self._effort))
+        curve = fluid.gap(
+            self.model, sizes, self.policy, precision=0.1, slots=slots, seed=self.seed
+        )
+        return self.shown("gap", curve)
+
+    def simulation(self) -> str:
+        run = fluid.simulate(self.model, self.users, policy=self.policy, seed=self.seed)
+        return self.shown("simulate", run, drawn=False)
+
+    def policies(self) -> str:
+        """Only where a priority policy may fail."""
+        verdict = self.data.get("attractor", {}).get("verdict")
+        indexable = fluid.whittle_index(self.model).indexable
+        if self.model.time != "discrete" or (indexable and verdict not in ("cycle", "several")):
+            return ""
+        names = [*["whittle"] * indexable, "lp-priority", *STEERING]
+        sizes, slots = (
+            on_stride(self.model, (30, 200, 1_000)),
+            max(2_000, int(20_000 * self._effort)),
+        )
+        return self.shown("policies", compare(self.model, names, sizes, slots, self.seed))
+
+    def kurtz(self) -> str:
+        unit, slotted = stride(self.model), self.model.time == "discrete"
+        sizes = [unit * max(1, round(100 / unit)) * 10**k for k in range(3 + slotted)]
+        runs = max(20, int(1_000 * self._effort)) if slotted else 20
+        options = {} if slotted else {"until": 20 / float(ticks(self.model)) * 4}
+        result = fluid.kurtz(
+            self.model, sizes, **options, replications=runs, policy=self.policy, seed=self.seed
+        )
+        return self.shown("kurtz", result)
+
+    def index(self) -> str:
+        result = fluid.whittle_index(self.model)
+        return self.shown("index", result, drawn=any(each.indexable for each in result.classes))
+
+    def forms(self) -> str:
+        model, parts = self.model, []
+        covered = [name for name, arm in zip(model.names, model.classes) if has_closed_forms(arm)]
+        if self.proofs:
+            finding, html, data = self.proofs()
+            self.findings.append(finding)
+            self.data |= data
+            where = Text(f"These classes are the paper's queue: {', '.join(covered)}.")
+            parts.append(to_html([Text(finding, "lead"), where]) + html)
+        for name in [name for name in model.names if name not in covered][
+            : 2 * bool(model.parameters)
+        ]:
+            found, html = self.derived(class_name=name)
+            self.data.setdefault("closed_forms", {})[name] = found.to_dict()
+            self.findings.append(f"Class {name}, in its parameters: {found.finding}")
+            parts.append(html)
+        hint = "With [parameters] in the model, its index is derived here in closed form."
+        return "".join(parts) or to_html([Text(hint)])
+
+    def classes(self) -> str:
+        small = self._entries <= MAX_RECORDED_ENTRIES
+        self.data["model"] = plain(model_spec(self.model)) if small else None
+        return self.described()
