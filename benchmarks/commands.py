@@ -28,7 +28,7 @@ def run() -> Iterator[Finding]:
                 60,
                 ["exact", "cycle", "--users", "60", "--policy", "optimal"],
             ),
-            "report two-class, warm": (20, ["report", "two-class", "--out", folder]),
+            "report two-class, warm": (10, ["report", "two-class", "--out", folder]),
         }
         for what, (seconds, arguments) in allowed.items():
             (taken,) = fastest(partial(python, "-m", "fluid", *arguments), rounds=2)

@@ -4,7 +4,6 @@ A `toml` or `csv` block after a line that ends in `NAME`: is saved as that file.
 whittle-fluid command must succeed. In `python` blocks, a comment after print(…) is its output.
 """
 
-import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -15,7 +14,6 @@ from matplotlib import pyplot
 import fluid
 import symbolic
 from fluid.cli.main import app
-from fluid.view.pages.ledger_page import FUNCTIONS, ledger_page
 from symbolic.logic.rules import TRUSTED
 
 from support import ROOT
@@ -37,20 +35,13 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, cli, capsys, tmp_pa
             pyplot.close("all")
         elif language == "sh":
             for line in re.findall(r"^whittle-fluid (.*)", code.replace("\\\n", ""), re.MULTILINE):
-                command, _, target = (
-                    line.partition(" > ") if line.endswith((".json", ".toml")) else (line, "", "")
-                )
+                command, target = re.fullmatch(r"(.*?)(?: > ([\w.]+))?", line).groups()
                 if "--scheduler" not in command:  # the sweep tests start a scheduler of their own
                     result = cli(*shlex.split(command, comments=True))
                     assert result.status == 0, line
                     Path(target or "output").write_text(result.out)
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-
-
-def test_the_ledger_page_is_the_generated_one():
-    assert (ROOT / "docs" / "ledger.md").read_text() == ledger_page(), "run make docs"
-    assert all(callable(pkgutil.resolve_name(name)) for name in FUNCTIONS.values())
 
 
 def test_every_command_name_and_rule_is_documented():

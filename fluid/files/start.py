@@ -53,8 +53,12 @@ def start_state(system: System, start: Any, users: int | None = None) -> Array:
         size, users = spans(system)[-1].stop, users or system.users
         counts = by_class(system, np.bincount(found, minlength=size))
         sizes = [int(part.sum()) for part in counts]
-        if users is None and len(found) == size and not _names_users(start):
-            raise  # it is more likely to be masses that do not sum to 1
+        keys = start.keys() if hasattr(start, "keys") else ()
+        strange = not isinstance(system, Cohort) and any(
+            isinstance(key, str) and key not in system.names for key in keys
+        )
+        if users is None and (len(found) == size or strange) and not _names_users(start):
+            raise  # it is more likely to be masses that do not sum to 1, or name a wrong state
         if sizes != (wanted := largest_remainder(system.shares, users or len(found))):
             if len(found) != users and not _names_users(start):
                 raise

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
+# Kernels hold these numbers, so fluid.model.compiled watches this file too.
 # a·b + c, 1/a, a^b, exp a, log a, a < b as 0 or 1, and b if a else c
 SUM, INVERSE, POWER, EXP, LOG, LESS, PICK = range(7)
 LEAF = -1

@@ -67,3 +67,14 @@ def test_the_intervals_of_importance_sampling_cover(name, users):
     covered = np.mean([run.gap_ci[0] <= truth <= run.gap_ci[1] for run in runs])
     print(f"importance sampling, {name}: covers {covered:.1%}")
     assert covered >= 0.92
+
+
+@pytest.mark.parametrize(("name", "users"), [("malware", 10), ("seir", 10), ("two-choices", 4)])
+def test_the_intervals_of_a_process_cover(name, users):
+    process = fluid.load(name)
+    key = [*process.observables, *process.variables][0]
+    truth = fluid.exact(process, users).means[key]
+    runs = [fluid.simulate(process, users, 20_000, seed=seed, threads=1) for seed in range(SEEDS)]
+    covered = np.mean([run.means_ci[key][0] <= truth <= run.means_ci[key][1] for run in runs])
+    print(f"{name}: covers {covered:.1%}")
+    assert covered >= 0.92

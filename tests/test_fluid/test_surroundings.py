@@ -1,6 +1,7 @@
 """A damaged cache, another program's settings and threads change no answer."""
 
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,8 @@ from flint import ctx
 
 import fluid
 from fluid.cli.main import run
+
+from support import ROOT
 
 KERNEL = """
 from fluid.model.compiled import kernel
@@ -40,6 +43,22 @@ def test_a_truncated_cache_is_compiled_again_and_mended(tmp_path, suffix):
     (damaged,) = tmp_path.rglob(f"*.{suffix}")
     damaged.write_bytes(b"")
     assert [python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["42 0", "42 1"]
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_calls_changes(tmp_path):
+    for part in ("__init__.py", "model"):
+        source, copy = ROOT / "fluid" / part, tmp_path / "fluid" / part
+        copy.parent.mkdir(exist_ok=True)
+        (shutil.copytree if source.is_dir() else shutil.copy)(source, copy)
+    head = "from fluid.model.compiled import kernel\n"
+    outer = "from fluid.inner import factor\n@kernel\ndef twice():\n    return 2 * factor()\n"
+    (tmp_path / "fluid" / "outer.py").write_text(head + outer)
+    (script := tmp_path / "run.py").write_text("from fluid.outer import twice; print(twice())")
+    for value in (21, 50):
+        (tmp_path / "fluid" / "inner.py").write_text(
+            f"{head}@kernel\ndef factor():\n    return {value}"
+        )
+        assert python("-B", script, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == str(2 * value)
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):

@@ -1,9 +1,11 @@
+import pkgutil
 from dataclasses import replace
 
 import pytest
 import sympy as sp
 
 import symbolic
+from fluid.view.pages.ledger_page import FUNCTIONS, ledger_page
 from symbolic.families.family import W, idle
 from symbolic.families.letters import C_d, L, R, a, i, j, n, rho, w, x
 from symbolic.formulas.symbols import eq
@@ -14,6 +16,8 @@ from symbolic.paper import contraction, printed
 from symbolic.paper.entries import ENTRIES
 from symbolic.paper.ledger import assess
 from symbolic.paper.setting import ORDER
+
+from support import ROOT
 
 PROOFS = [id for id, entry in ENTRIES.items() if entry.aim == "proved"]
 ERRATA = {
@@ -170,3 +174,8 @@ def test_a_proof_that_skips_a_statement_is_no_proof():
 
 def test_a_counterexample_that_is_none_refutes_nothing():
     assert assess(replace(ENTRIES["eq-99"], work=lambda: ({"L": 1}, True))).failed
+
+
+def test_the_ledger_page_is_the_generated_one():
+    assert (ROOT / "docs" / "ledger.md").read_text() == ledger_page(), "run make docs"
+    assert all(callable(pkgutil.resolve_name(name)) for name in FUNCTIONS.values())

@@ -62,7 +62,7 @@ def _prepared(
     if isinstance(model, Process | Cohort):
         if policy is not None or (users is not None and isinstance(model, Cohort)):
             raise InputError(f"{'users' if policy is None else 'policy'}: this report takes none")
-        count = whole("users", 200 if users is None else users, 1, MAX_USERS)
+        count = whole("users", 1_000 if users is None else users, 1, MAX_USERS)
         return (OfCohort if isinstance(model, Cohort) else OfProcess)(model, count, seed), None
     queues = any(map(has_closed_forms, checked(model).classes))
     proofs = stack.enter_context(proving()) if queues else None

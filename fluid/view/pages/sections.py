@@ -39,7 +39,8 @@ class Sections(ABC):
         self.data[key] = result.to_dict()
         (lead, *rest), figures = describe(result), pictures(result) if drawn else {}
         assert isinstance(lead, Text)
-        self.findings.append(lead.text)
+        caveats = result.notes if key in ("spectrum", "refine", "simulate") else ()
+        self.findings.append(" ".join([lead.text, *caveats]))
         self.main += [figures.pop(main)] if main in figures else []
         return to_html([lead]) + gallery(figures.values()) + body_of(rest)
 
@@ -54,7 +55,7 @@ class Sections(ABC):
         blocks = describe(found)
         working = (k for k, x in enumerate(blocks) if str(x[0]).startswith(("How it", "The Jacob")))
         cut = min(next(working, len(blocks)), 30)
-        more = folded("The rest", to_html(blocks[cut:])) if blocks[cut:] else ""
+        more = folded("The working", to_html(blocks[cut:])) if blocks[cut:] else ""
         return found, to_html(blocks[:cut]) + more
 
 
@@ -164,10 +165,7 @@ class OfClasses(Sections):
         return to_html(describe(run)[0] for run in runs) + gallery(figures) + to_html(caveats)
 
     def spectrum(self) -> str:
-        result = fluid.spectrum(self.model, self.policy)
-        html = self.shown("spectrum", result, "eigenvalues")
-        self.findings[-1] = " ".join([self.findings[-1], *result.notes])
-        return html
+        return self.shown("spectrum", fluid.spectrum(self.model, self.policy), "eigenvalues")
 
     def attractor(self) -> str:
         return self.shown("attractor", fluid.attractor(self.model, self.policy, time_limit=5))
@@ -200,9 +198,9 @@ class OfClasses(Sections):
         unit, slotted = stride(self.model), self.model.time == "discrete"
         sizes = [unit * max(1, round(100 / unit)) * 10**k for k in range(3 + slotted)]
         runs = max(20, int(1_000 * self._effort)) if slotted else 20
-        options = {} if slotted else {"until": 20 / float(ticks(self.model)) * 4}
+        until = None if slotted else 80 / ticks(self.model)
         result = fluid.kurtz(
-            self.model, sizes, **options, replications=runs, policy=self.policy, seed=self.seed
+            self.model, sizes, until=until, replications=runs, policy=self.policy, seed=self.seed
         )
         return self.shown("kurtz", result)
 

@@ -135,7 +135,8 @@ def terms(result: Refinement, ax: Axes) -> None:
     size = max((x / (sizes[0] or 1)) ** (1 / k) for k, x in enumerate(sizes[1:], 1))
     users: Any = result.users or max(10, 10 * round(size / 2))
     if result.times is None:
-        users = np.geomspace(max(2, min(2 * size, users)), max(200, 100 * size, users), 100)
+        least = max(2, min(2 * size, users))
+        users = np.geomspace(least, max(100 * least, users), 100)
         ax.set_xscale("log")
     x, total = users if result.times is None else result.times, 0 * users
     for k, (term, label) in enumerate(zip(found, ("mean field m", "m + V/N", "m + V/N + A/N²"))):

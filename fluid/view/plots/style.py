@@ -32,7 +32,7 @@ def finish(ax: Axes, title: str, x: str, y: str, entries: Sequence[tuple[Any, st
     ax.set_ylabel(y, **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
     for handle, label in entries:
-        handle.set_label(f" {label}")  # Matplotlib takes a leading _ for no label
+        handle.set_label(" " * label.startswith("_") + label)  # a leading _ would mean no label
     if shown := entries[:MAX_LEGEND]:
         legend = ax.legend(
             [handle for handle, _ in shown],
@@ -82,7 +82,7 @@ def curves(
     """Fluid paths as [time, name], each with a run and its Gaussian band if there are such."""
     (fluid, sample, std), entries = paths, list[tuple[Any, str]]()
     if std is not None:  # a band that has outgrown the picture would hide the paths
-        fits = np.logical_and.accumulate(std.max(axis=1) <= np.abs(fluid).max() / 8)
+        fits = np.logical_and.accumulate(std.max(axis=1) <= np.abs(fluid).max() / 4)
         std = np.where(fits[:, None] if fits[:3].all() else True, std, np.nan)
     for k, name in enumerate(names):
         entries.append((ax.plot(t, fluid[:, k], color=COLOURS[k], linewidth=1.5)[0], name))
@@ -94,6 +94,8 @@ def curves(
             style = style if len(t) <= 250 else {"color": COLOURS[k], "linewidth": 0.5}
             ax.plot(t, sample[:, k], label=f"{name}, one run", **style)
     if sample is not None:
+        top = max(np.nanmax(fluid), np.nanmax(sample))
+        ax.set_ylim(top=min(ax.get_ylim()[1], 1.3 * top) if top > 0 else None)
         dots = ax.plot([], [], "o" if len(t) <= 250 else "-", color=GREY, markersize=3.5, lw=0.5)[0]
         entries.append((dots, f"one run, N = {users:,}"))
     if std is not None:

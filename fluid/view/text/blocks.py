@@ -76,7 +76,7 @@ def estimate(value: float | None, interval: Sequence[float] | None) -> str:
         return "–"
     width, size = interval[1] - interval[0], max(map(abs, interval))
     if not 1e-13 * size < width < math.inf:
-        return "{} [{}, {}]".format(*(number(x, 12) for x in (value, *interval)))
+        return "{} [{}, {}]".format(*(number(x, 12 if width else 6) for x in (value, *interval)))
     place = Decimal(1).scaleb(math.floor(math.log10(width / 3)))
     ways = ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING
     parts = (

@@ -1,11 +1,18 @@
+import contextlib
+import json
+import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import sympy as sp
+import typer
 
 import fluid
+from fluid.cli.main import app
+from fluid.cli.output import Output
+from fluid.view.text.latex import to_latex
 
 from support import REFERENCE
 
@@ -14,28 +21,75 @@ COMMANDS = {
     "solve": ([], "cost w_star marginal thresholds theta serve_probability z_star singular"),
     "trajectory": (["--start", "full", "--steps", "3", "--users", "60"], "fluid sample"),
     "spectrum": ([], "Q C eigenvalues spectral_radius stable"),
-    "attractor": ([], "verdict certificate period cycle_cost"),
+    "attractor": (["--time-limit", "1"], "verdict certificate period cycle_cost"),
     "simulate": (["--users", "1e3", "--slots", "400"], "cost cost_ci bound gap gap_ci classes"),
     "exact": (["--users", "{least}"], "cost"),
     "gap": (["--users", "300", "--precision", "30%"], "gap gap_ci log10_gap method rate"),
     "kurtz": (["--users", "100,10^3", "--replications", "20", "--horizon", "5"], "slope rows"),
     "users-needed": (["--within", "30%", "--slots", "500", "--seed", "1"], "users users_ci rows"),
+    "refine": ([], ""),
+}
+IN_TIME = {
+    "trajectory": "--until 3 --users 60",
+    "simulate": "--users 60 --until 20",
+    "kurtz": "--users 100,1000 --replications 10 --until 2",
 }
 
 
+@pytest.mark.filterwarnings("ignore::fluid.ModelWarning")
 @pytest.mark.parametrize("model", fluid.models())
-def test_every_command_answers_on_every_bundled_model(cli, model):
-    least = int(np.ceil(1 / fluid.load(model).alpha))
+def test_every_command_answers_on_every_bundled_model_or_names_one_that_does(
+    cli, model, monkeypatch
+):
+    loaded, shown = fluid.load(model), []
+    process = isinstance(loaded, fluid.Process)
+    least = 3 if process else int(np.ceil(1 / loaded.alpha))
+    timed = process or loaded.time == "continuous"
+
+    def print_both(output, result, describe, usual=Output._print):
+        shown.append(to_latex(describe(result)))
+        usual(output, result, describe)
+
+    monkeypatch.setattr(Output, "_print", print_both)
     for command, (options, keys) in COMMANDS.items():
         options = [option.format(least=least) for option in options]
-        if model == "not-indexable" and command not in ("index", "solve"):
+        if timed and command in IN_TIME:
+            options = IN_TIME[command].split()
+        if model in ("not-indexable", "conveyor") and command not in ("index", "solve", "refine"):
             refused = cli(command, model, *options)
             assert (refused.status, "lp-priority" in refused.err) == (2, True)
             options += ["--policy", "lp-priority"]
-        assert set(keys.split()) <= cli(command, model, *options, "--json").json.keys()
-        readable = cli(command, model, *options)
-        assert (readable.status, readable.err) == (0, "")
-        assert len(readable.out) > 50
+        found = cli(command, model, *options, "--json")
+        others = {"refine"} if not process else {"index", "solve"}
+        if command in others or (timed and command in ("gap", "users-needed")):
+            assert (found.status, "simulate" in found.err) == (2, True)
+        else:
+            assert found.status == 0 and len(shown.pop()) > 50
+            assert process or set(keys.split()) <= found.json.keys()
+
+
+def test_the_help_has_a_whole_line_and_an_example_for_every_command(cli):
+    lines = cli("--help").out.splitlines()
+    for name in typer.main.get_command(app).commands:
+        (place,) = [k for k, line in enumerate(lines) if line.startswith(f"  {name} ")]
+        assert lines[place].endswith(".") and "..." not in lines[place] and len(lines[place]) <= 80
+        assert f"Example: {lines[place + 1].strip(' $')}" in cli(name, "--help").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_sees_the_first_compilation(tmp_path):
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "fluid", "spectrum", "malware", "--json"]
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=settings) as run:
+        os.close(terminal)
+        seen = b""
+        with contextlib.suppress(OSError):
+            while part := os.read(screen, 4096):
+                seen += part
+        assert json.loads(run.stdout.read())["stable"]
+    os.close(screen)
+    assert b"Compiling" in seen
 
 
 def test_the_json_holds_the_reference_answers(cli):

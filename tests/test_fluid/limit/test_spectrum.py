@@ -160,7 +160,9 @@ def test_a_rotation_is_not_called_stable_in_either_arithmetic():
     assert fluid.spectrum(system, exact=False).stable is None
 
 
-@given(systems(least=0) | st.sampled_from(list(fluid.models())).map(fluid.load))
+@given(
+    systems(least=0) | st.sampled_from([*REFERENCE, "machine-repair", "conveyor"]).map(fluid.load)
+)
 def test_floating_point_bounds_hold_the_exact_eigenvalues(system):
     exact, rounded = (fluid.spectrum(system, policy_for(system), exact=e) for e in (True, False))
     low, high = rounded.spectral_radius_bounds

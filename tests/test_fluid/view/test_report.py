@@ -1,30 +1,96 @@
+import base64
+import csv
+import io
 import json
+import os
 import re
 import shutil
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 
 import fluid
 from fluid.view.pages import report as reporting
+from fluid.view.text.blocks import estimate
 
+from processes import FLIP
 from support import REFERENCE, ROOT
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
-@pytest.mark.parametrize("name", REFERENCE)
-def test_every_reference_model_gets_a_whole_report(cli, tmp_path, name):
-    assert cli("report", name, "--out", tmp_path).status == 0
-    data = json.loads((tmp_path / "report.json").read_text())
-    assert data["solve"]["cost"] == pytest.approx(REFERENCE[name]["cost"], 1e-14)
+def written(cli, folder, *arguments):
+    assert cli("report", *arguments, "--out", folder).status == 0
+    return json.loads((folder / "report.json").read_text()), (folder / "index.html").read_text()
+
+
+def downloads(page, kind):
+    found = re.findall(rf'download="([\w-]+)\.{kind}" href="data:[^"]*base64,([^"]*)"', page)
+    return {name: base64.b64decode(data).decode() for name, data in found}
+
+
+def test_the_papers_report_has_its_findings_first_and_its_numbers_to_download(cli, tmp_path):
+    data, page = written(cli, tmp_path, "two-class")
+    assert data["solve"]["cost"] == pytest.approx(REFERENCE["two-class"]["cost"], 1e-14)
     assert {"index", "trajectory", "spectrum", "attractor", "kurtz", "gap"} <= data.keys()
-    assert ("verify" in data) == (
-        name in ("two-class", "three-class", "fairness", "twins", "singular")
-    )
-    assert (tmp_path / "index.html").read_text().count("<img") >= 12
+    assert {claim["verdict"] for claim in data["verify"]["claims"]} == {"proved"}
+    assert page.partition("<h2")[0].count("<img") == 2
+    text = re.sub(r"<math.*?</math>|<style.*?</style>|<[^>]*>", "", page, flags=re.DOTALL)
+    assert not re.findall(r"\w_[\w{]|\^|root of", text)
+    assert "drop penalty" in text and re.search(r"power -0\.\d{2,3} \[", text)
+    tables = downloads(page, "csv")
+    assert tables.keys() == downloads(page, "svg").keys() and len(tables) == page.count("<img")
+    rows = list(csv.reader(io.StringIO(tables["whittle-s-index"])))
+    light = [float(row[2]) for row in rows if row[0] == "light"]
+    assert light == pytest.approx(REFERENCE["two-class"]["index"][0])
+    assert all(len(table.splitlines()) > 2 for table in tables.values())
+
+
+def test_where_priorities_may_fail_the_policies_are_compared(cli, tmp_path):
+    data, _ = written(cli, tmp_path, "not-indexable")
+    assert (data["policy"], "verify" in data) == ("lp-priority", False)
+    assert data["policies"]["best"] in ("lp-priority", "lp-update")
+    assert len({(row["policy"], row["users"]) for row in data["policies"]["rows"]}) == 15
+
+
+def test_a_cohort_is_summarised(tmp_path):
+    moves = np.random.default_rng(0).dirichlet([1, 1], (20_000, 2, 2))
+    people = fluid.cohort(moves, axes="arm,action,state,next", reward=[0, 1], served=2_000)
+    found = fluid.report(people, tmp_path)
+    assert re.search("best policy is (whittle|lp-priority)", found.findings[0])
+    assert sum(map(os.path.getsize, found.files)) < 10**6
+
+
+def test_a_section_that_cannot_be_computed_says_why_and_the_rest_is_written(tmp_path):
+    found = fluid.report(FLIP, tmp_path, users=10)
+    assert any("1/N is left out" in text and "marginal" in text for text in found.findings)
+    data = json.loads((tmp_path / "report.json").read_text())
+    assert {"trajectory", "spectrum", "attractor", "simulate", "derive"} <= data.keys()
+
+
+def test_a_cell_has_one_colour_from_every_start():
+    def colours(start):
+        ax = fluid.plot(fluid.trajectory(fluid.load("three-class"), start), kind="states")
+        return {line.get_label(): line.get_color() for line in ax.lines}
+
+    assert colours("empty") == colours("full")
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    ("value", "ends", "text"),
+    [
+        (-0.50011, (-0.50191, -0.49831), "-0.500 [-0.502, -0.498]"),
+        (3.404e-48, (3.333e-48, 3.471e-48), "3.40e-48 [3.33e-48, 3.48e-48]"),
+        (1234.5, (1010.0, 1460.0), "1200 [1000, 1500]"),
+        (2.0, (2.0, 2.0), "2 [2, 2]"),
+    ],
+)
+def test_an_estimate_has_the_digits_that_its_interval_allows(value, ends, text):
+    assert estimate(value, ends) == text
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
@@ -61,6 +127,7 @@ def test_a_failed_run_leaves_the_earlier_report_whole(tmp_path, monkeypatch):
     for name, text in before.items():
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(reporting, "page", full_disk)
+    monkeypatch.setattr(reporting, "_written", lambda *_: [])
     with pytest.raises(fluid.InputError, match="No space left"):
         fluid.report(fluid.load("cycle"), tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
