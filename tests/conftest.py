@@ -4,7 +4,10 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import gc
 import json
+import shutil
+import subprocess
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +17,7 @@ from hypothesis import HealthCheck, settings
 import fluid
 from fluid.cli.main import run
 
+gc.set_threshold(50_000)  # as the command line does
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -74,3 +78,22 @@ def hostile(tmp_path):
     ]
     (path := tmp_path / "=<b>.json").write_text(json.dumps({"alpha": 0.5, "class": classes}))
     return SimpleNamespace(path=path, names=names)
+
+
+@pytest.fixture
+def typeset(cli, tmp_path):
+    """The text of the PDF that pdflatex makes of some commands' LaTeX."""
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("needs TeX")
+
+    def text_of(lines):
+        parts = [cli(*line, "--latex").out for line in lines]
+        assert all(parts) and "(U+" not in (body := "\n".join(parts))
+        preamble = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+        (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
+        command = ["pdflatex", "-halt-on-error", "t.tex"]
+        made = subprocess.run(command, cwd=tmp_path, capture_output=True, input=b"")
+        assert made.returncode == 0, made.stdout[-1500:]
+        return subprocess.check_output(["pdftotext", "t.pdf", "-"], cwd=tmp_path, text=True)
+
+    return text_of

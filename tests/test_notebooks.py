@@ -19,3 +19,4 @@ def test_a_notebook_runs_cleanly_on_the_public_api_and_is_saved_with_its_plots(p
         )
     outputs = [out for cell in executed(path).cells for out in cell.get("outputs", [])]
     assert not [out for out in outputs if out.output_type == "error"]
+    assert any("image/png" in out.get("data", {}) for out in outputs)

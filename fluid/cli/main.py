@@ -1,5 +1,6 @@
 """The `whittle-fluid` command: its subcommands, and its exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -119,6 +120,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # at the usual 700, collecting takes a sixth of the time
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -128,4 +130,5 @@ def main() -> None:
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    gc.freeze()  # or leaving would first search all that was imported for garbage
     sys.exit(status)

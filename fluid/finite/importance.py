@@ -63,8 +63,9 @@ class _Sampler:
 
     def begin(self, seeds: Array, warm_up: int) -> None:
         self.streams, self.states = seeds, []
+        ends = [start_counts(self.crowd.system, self.crowd, end) for end in ("empty", "full")]
         for k, stream in enumerate(seeds):
-            state = start_counts(self.crowd.system, self.crowd, ("empty", "full")[k % 2])
+            state = ends[k % 2].copy()
             costly = np.zeros((2, len(state)), dtype=bool)
             count_kernel.tally(stream, self.moves, self.service, state, warm_up, costly, False)
             self.states.append(state)

@@ -14,7 +14,7 @@ import sympy as sp
 from symbolic.formulas.symbols import Expr, Named, Whole, is_integer
 from symbolic.logic.cases import Case
 from symbolic.logic.rules import power_bounds
-from symbolic.logic.signs import Sign, Unsupported, is_linear_integer
+from symbolic.logic.signs import Sign, Unsupported, is_linear_integer, spelling
 from symbolic.logic.z3_judge import follows_linearly, solve
 
 Denominator = Counter[Expr]
@@ -106,7 +106,7 @@ def _all_cleared(pending: list[Sign], known: frozenset[Sign]) -> frozenset[Sign]
 def _with_unknowns(signs: list[Sign]) -> list[Sign]:
     """Name the opaque parts, and substitute each real unknown that an equality fixes."""
     opaque = {part for sign in signs for part in sign.expr.atoms(Named, sp.Sum, sp.log)}
-    names = {part: sp.Symbol(f"#{n}") for n, part in enumerate(sorted(opaque, key=str))}
+    names = {part: sp.Symbol(f"#{n}") for n, part in enumerate(sorted(opaque, key=spelling))}
     signs = [sign.replaced(names) for sign in signs]
     for place in range(1, len(signs)):
         expr, op = signs[place]

@@ -63,3 +63,9 @@ def is_linear_integer(expr: Expr) -> bool:
         term.is_Symbol or term == 1 or isinstance(term, Named)
         for term in expr.as_coefficients_dict()
     )
+
+
+@lru_cache(maxsize=20_000)
+def spelling(item: Expr | Sign) -> str:
+    """A key to sort by. Printing is slow."""
+    return str(item)

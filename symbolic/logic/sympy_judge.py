@@ -6,17 +6,17 @@ A linear program suggests the weights; it is not trusted.
 """
 
 from functools import lru_cache
+from operator import add, le
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 import sympy as sp
-from scipy.optimize import linprog
-from scipy.sparse import coo_array
 from sympy.polys.matrices import DomainMatrix
 
 from symbolic.formulas.polynomials import Polynomial, expanded
 from symbolic.formulas.symbols import Expr
-from symbolic.logic.signs import Sign
+from symbolic.logic.signs import Sign, spelling
 
 MAX_PRODUCTS = 4_000
 
@@ -32,7 +32,7 @@ class _Product(NamedTuple):
 @lru_cache(maxsize=10_000)
 def certificate(known: frozenset[Sign], denial: Sign) -> Expr | None:
     """An expression that is identically 0, yet positive wherever `known` and `denial` all hold."""
-    ordered = [denial, *sorted(known, key=str)]
+    ordered = [denial, *sorted(known, key=spelling)]
     factors = []
     for poly, (expr, op) in zip(expanded(sign.expr for sign in ordered), ordered):
         if op != "!=":
@@ -49,43 +49,54 @@ def certificate(known: frozenset[Sign], denial: Sign) -> Expr | None:
 
 
 def _degree(poly: Polynomial) -> int:
-    return max(map(sum, poly.monoms()), default=0)
+    return max(map(sum, poly), default=0)
 
 
 def _products(factors: list[_Product], limit: int) -> list[_Product] | None:
     """The products up to a total degree, unless there are too many."""
-    ceiling = np.max([[max(d, 0) for d in f.poly.degrees()] for f in factors], axis=0)
-    ceiling = ceiling + max(0, limit - _degree(factors[0].poly))
-    found = [_Product(factors[0].poly.ring.one, True, ())]
-    for factor in factors:
+    # Degrees add up: that in all, and then that in each unknown.
+    sizes = [(_degree(f.poly), *(max(d, 0) for d in f.poly.degrees())) for f in factors]
+    ceiling = [limit, *(np.max(sizes, axis=0)[1:] + max(0, limit - sizes[0][0])).tolist()]
+    found = [(_Product(factors[0].poly.ring.one, True, ()), (0,) * len(ceiling))]
+    for factor, step in zip(factors, sizes):
         if factor.poly.is_ground:
-            found.append(factor)
+            found.append((factor, step))
             continue
-        for poly, strict, parts in list(found):
-            while poly and _degree(poly) + _degree(factor.poly) <= limit:
+        for (poly, strict, parts), size in list(found):
+            while poly and all(map(le, size := tuple(map(add, size, step)), ceiling)):
                 poly, parts = poly * factor.poly, parts + factor.factors
-                if (np.array(poly.degrees()) > ceiling).any():
-                    break
-                found.append(_Product(poly, strict and factor.strict, parts))
+                found.append((_Product(poly, strict and factor.strict, parts), size))
         if len(found) > MAX_PRODUCTS:
             return None
-    return found
+    return [product for product, _ in found]
+
+
+def _suggested(entries: list[tuple[int, int, Any]], rows: int, columns: int) -> list[int] | None:
+    """The columns with a weight > 0, in weights ≥ 0 that take row 0 to 1 and the others to 0."""
+    row, column, values = zip(*entries)
+    if max(map(abs, values)) > 10**15:
+        return None
+    program, sums = highspy.Highs(), np.eye(1, rows)[0]
+    program.setOptionValue("output_flag", False)
+    program.addRows(rows, sums, sums, 0, [], [], [])
+    bounds, starts = np.full((2, columns), [[0], [np.inf]]), np.searchsorted(column, range(columns))
+    floats = [int(value.numerator) / int(value.denominator) for value in values]
+    program.addCols(columns, np.ones(columns), *bounds, len(floats), starts, row, floats)
+    program.run()
+    if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return [k for k, weight in enumerate(program.getSolution().col_value) if weight > 1e-11]
 
 
 def _cancelling(products: list[_Product]) -> Expr | None:
     rows: dict[Any, int] = {}
-    entries = [(0, column, sp.QQ(1)) for column, product in enumerate(products) if product.strict]
+    entries = []
     for column, product in enumerate(products):
+        entries += [(0, column, sp.QQ(1))] * product.strict
         entries += [(rows.setdefault(m, len(rows) + 1), column, c) for m, c in product.poly.items()]
-    row, columns, values = zip(*entries)
-    if max(map(abs, values)) > 10**15:
+    if not entries or (found := _suggested(entries, len(rows) + 1, len(products))) is None:
         return None
-    floats = [int(value.numerator) / int(value.denominator) for value in values]
-    matrix = coo_array((floats, (row, columns)), shape=(len(rows) + 1, len(products)))
-    found = linprog(np.ones(len(products)), A_eq=matrix, b_eq=np.eye(1, len(rows) + 1)[0])
-    if found.status != 0:
-        return None
-    support = {int(c): place for place, c in enumerate(np.flatnonzero(found.x > 1e-11))}
+    support = {column: place for place, column in enumerate(found)}
     system: dict[int, dict[int, Any]] = {0: {len(support): sp.QQ(1)}}
     for r, column, value in entries:
         if column in support:

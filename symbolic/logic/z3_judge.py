@@ -8,6 +8,7 @@ import z3
 
 from symbolic.formulas.symbols import Expr, Named
 from symbolic.logic.signs import Sign, Unsupported, is_linear_integer
+from symbolic.logic.witnesses import has_small_solution
 
 Point = dict[str, Fraction]
 _OPERATORS = {">": ">", ">=": ">=", "==": "=", "!=": "distinct"}
@@ -56,6 +57,7 @@ def _script(signs: Iterable[Sign], sort: str) -> str:
 
 # Making a solver takes longer than most of these questions, so one serves them all.
 _INTEGERS = z3.SimpleSolver()
+_REALS = z3.Tactic("qfnra-nlsat")
 
 
 @lru_cache(maxsize=100_000)
@@ -66,6 +68,8 @@ def _on_integers(sign: Sign) -> z3.BoolRef:
 @lru_cache(maxsize=100_000)
 def _no_integers(linear: frozenset[Sign]) -> bool:
     _names(linear)
+    if has_small_solution(linear):
+        return False
     conditions = list(map(_on_integers, linear))
     terms = (z3.Ast * len(conditions))(*(condition.ast for condition in conditions))
     context, solver = _INTEGERS.ctx.ref(), _INTEGERS.solver
@@ -89,7 +93,7 @@ def follows_linearly(known: Iterable[Sign], goal: Sign) -> bool:
 
 def solve(signs: Iterable[Sign], seconds: float) -> Point | bool:
     """Over the reals: False if `signs` contradict each other, else a point, or True if unsure."""
-    solver = z3.Tactic("qfnra-nlsat").solver()
+    solver = _REALS.solver()
     solver.set("timeout", max(1, int(1000 * seconds)))
     solver.from_string(_script(signs, "Real"))
     answer = solver.check()

@@ -61,6 +61,12 @@ def verify(*wanted: Any) -> Claim | Ledger:
     return Ledger(tuple(map(_claim, list(dict.fromkeys(map(_known, names))) or ids())))
 
 
+def errata() -> list[Entry]:
+    """Those of the paper's statements whose counterexample holds. No correction is proved."""
+    entries = (ENTRIES[id] for id in ids() if ENTRIES[id].kind not in (None, "scope"))
+    return [entry for entry in entries if entry.work and not entry.work()[1]]
+
+
 def _known(name: Any) -> str:
     id = re.sub(r"[\s_.()-]+", "-", str(name).lower()).strip("-")
     id = re.sub(r"^prop-", "proposition-", re.sub(r"^equation-", "eq-", id))

@@ -4,6 +4,7 @@ Neither a long expansion in SymPy nor z3's algebraic numbers can be interrupted 
 """
 
 import atexit
+import gc
 import os
 import pickle
 import subprocess
@@ -101,6 +102,7 @@ def _leave_with(parent: int) -> None:
 
 def _serve() -> None:
     threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
+    gc.set_threshold(50_000)  # at the usual 700, collecting takes a sixth of the time
     import_module("symbolic.prover.decide")
     sys.set_int_max_str_digits(0)
     answer: Any = None

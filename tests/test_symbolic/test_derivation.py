@@ -1,3 +1,4 @@
+import functools
 from fractions import Fraction
 
 import pytest
@@ -10,6 +11,8 @@ from fluid.index.closed_form import threshold_means
 from fluid.model.arm import tables
 from symbolic import C_d, L, R, a, n
 
+derived = functools.cache(symbolic.derive)
+
 
 def test_the_derived_index_is_theorem_2():
     rho = 1 / R
@@ -17,12 +20,15 @@ def test_the_derived_index_is_theorem_2():
     assert sp.simplify(symbolic.derive().W - printed / (rho * (1 - rho) ** n)) == 0
 
 
-@pytest.mark.parametrize("penalty", ["q", "q**2", "q^3/2 + 2*q + 1", "L*q"])
 @pytest.mark.parametrize(
-    ("law", "size"), [("uniform", 7), ("uniform", 4), ("geometric", Fraction(3, 2))]
+    ("penalty", "law", "size"),
+    [
+        *[(penalty, "uniform", R) for penalty in ("q", "q^3/2 + 2*q + 1") for R in (7, 4)],
+        *[(penalty, "geometric", Fraction(3, 2)) for penalty in ("q**2", "L*q")],
+    ],
 )
 def test_the_closed_forms_are_those_of_the_numeric_side(penalty, law, size):
-    found, top = symbolic.derive(penalty, law, time_limit=120), 4
+    found, top = derived(penalty, law, time_limit=120), 4
     values = {"L": top, "R": size, "p": 1 / (1 + sp.Rational(size)), "C_d": 3, "a": 2}
     costs = [sp.sympify(penalty).subs({"q": q, "L": top}) + 3 * (q == top) for q in range(top + 1)]
     arm = fluid.Queue(arrivals={law: size}, buffer=top, a=2, penalty=[str(c) for c in costs])

@@ -3,6 +3,8 @@ from itertools import product
 
 import pytest
 import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
 
 from symbolic.families.family import W
 from symbolic.families.letters import L, R, j, n, w, x
@@ -13,6 +15,7 @@ from symbolic.logic.proof import Gap, Hypothesis, Proof, Theorem
 from symbolic.logic.rules import Fact
 from symbolic.logic.signs import Sign
 from symbolic.logic.sum_rules import Span, total
+from symbolic.logic.witnesses import has_small_solution
 
 SQUARE = Fact((x > 1,), x**2 > x)
 
@@ -163,3 +166,14 @@ def test_only_a_theorem_about_every_arm_holds_in_each_class():
         Theorem(Fact((R > 2,), R > 1)), k, frozenset(), Theorem(Fact((), sp.true))
     )
     assert len(kept.fact.given) == 1
+
+
+@given(st.lists(st.tuples(*[st.integers(-3, 3)] * 3, st.sampled_from([">", ">=", "==", "!="]))))
+def test_a_small_solution_is_claimed_only_where_there_is_one(rows):
+    conditions = [Sign(a * n + b * L + c, op) for a, b, c, op in rows[:4]]
+    exists = any(
+        all(sp.Rel(a * x + b * y + c, 0, op) for a, b, c, op in rows[:4])
+        for x in (-1, 0, 1, 2, 3, 4, 5, 7)
+        for y in (-1, 0, 1, 2, 3, 4, 5, 7)
+    )
+    assert has_small_solution(conditions) == exists

@@ -51,6 +51,12 @@ def test_every_numbered_result_is_proved_or_has_a_proved_correction(cli):
     assert cli("verify").out.startswith("The paper has one error, three edge cases and seven slips")
 
 
+def test_every_proof_compiles_as_latex(typeset):
+    lines = [["verify"], *(["verify", id] for id in ENTRIES), ["derive"]]
+    lines += [["prove", "0 <= idle(n) <= 1"], ["prove", "W(n) > 0"]]
+    assert "contraction: proved" in typeset(lines)
+
+
 def test_the_counterexamples_have_the_known_values():
     assert str(symbolic.verify("eq-99").counterexample["eigenvalue"]) == "1/110"
     assert float(symbolic.verify("eq-33").counterexample["served"]) == pytest.approx(

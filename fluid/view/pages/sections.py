@@ -197,7 +197,7 @@ class OfClasses(Sections):
     def kurtz(self) -> str:
         unit, slotted = stride(self.model), self.model.time == "discrete"
         sizes = [unit * max(1, round(100 / unit)) * 10**k for k in range(3 + slotted)]
-        runs = max(20, int(1_000 * self._effort)) if slotted else 20
+        runs = max(20, int(400 * self._effort)) if slotted else 20
         until = None if slotted else 80 / ticks(self.model)
         result = fluid.kurtz(
             self.model, sizes, until=until, replications=runs, policy=self.policy, seed=self.seed

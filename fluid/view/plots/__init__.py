@@ -11,8 +11,9 @@ if "matplotlib" not in sys.modules and (_backend := os.environ.pop("MPLBACKEND",
     finally:
         os.environ["MPLBACKEND"] = _backend
     try:
+        # It is set first, as Jupyter's backend shows figures only if it finds itself chosen.
+        matplotlib.rcParams["backend"] = _backend
         if _backend.startswith("module://"):
             __import__(_backend.removeprefix("module://"))
-        matplotlib.rcParams["backend"] = _backend
     except (ImportError, ValueError):
         matplotlib.rcParams["backend"] = "Agg"

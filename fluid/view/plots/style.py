@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, without its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -31,6 +31,10 @@ def finish(ax: Axes, title: str, x: str, y: str, entries: Sequence[tuple[Any, st
     ax.set_xlabel(x, **PLAIN)
     ax.set_ylabel(y, **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high > 100 * low:  # minor ticks are slow to draw
+            axis.set_minor_locator(NullLocator())
     for handle, label in entries:
         handle.set_label(" " * label.startswith("_") + label)  # a leading _ would mean no label
     if shown := entries[:MAX_LEGEND]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from loky import ProcessPoolExecutor
 
-from fluid.view.text.blocks import Text
+from fluid.view.text.blocks import Table, Text
 from fluid.view.text.html import folded, to_html, with_scripts
 
-CLAIMS = ("eq-19", "eq-22", "eq-23", "eq-24", "eq-25", "lemma-9")  # the printed forms
+CLAIMS = ("eq-94", "eq-99", "eq-101")  # what the paper says of Q
 
 
 class Proved(NamedTuple):
@@ -40,13 +40,14 @@ def proving() -> Iterator[Callable[[], Proved]]:
 def _proved() -> Proved:
     gc.disable()  # the process is short-lived, and collecting is a sixth of its time
     import symbolic
-    from fluid.view.text.proofs import claim_body, closed_forms, steps, verdict_of
+    from fluid.view.text.proofs import claim_body, closed_forms, errata_count, steps, verdict_of
+    from symbolic.paper.ledger import errata
     from symbolic.prover.worker import work_here
 
     work_here()
     ledger, forms = symbolic.verify(list(CLAIMS)), symbolic.derive()
     finding = f"The index has a closed form W. {forms.finding}"
-    if failed := [claim.id for claim in ledger if claim.verdict != "proved"]:
+    if failed := [claim.id for claim in ledger if claim.failed]:
         finding = f"The proofs of {', '.join(failed)} FAILED in this installation."
     entries = (
         folded(
@@ -57,10 +58,16 @@ def _proved() -> Proved:
         for claim in ledger
     )
     blocks = [Text(f"Derived from (1), for {forms.scope}."), *closed_forms(forms)]
+    wrong = errata()
+    count = (
+        f"{errata_count(entry.kind for entry in wrong)}, each confirmed here by a counterexample."
+    )
+    rows = [[entry.id, (entry.kind or "").replace("-", " "), entry.title] for entry in wrong]
     html = [
         to_html(blocks, scripts=True),
         folded("How they are derived", to_html(steps(forms.steps), scripts=True)),
-        folded("The paper's own formulas, proved", "".join(entries)),
-        to_html([Text("The command verify checks the rest of the paper, and lists its errata.")]),
+        to_html([Text(f"{count} The command verify proves their corrections and all the rest.")]),
+        folded("The errata", to_html([Table(["claim", "kind", "what fails"], rows)], scripts=True)),
+        folded("What the paper says of Q", "".join(entries)),
     ]
     return Proved(finding, "".join(html), {"derive": forms.to_dict(), "verify": ledger.to_dict()})

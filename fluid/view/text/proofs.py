@@ -190,12 +190,12 @@ def _counted(count: int, noun: str, plural: str = "") -> str:
     return f"{words[count] if count < 10 else count} {noun if count == 1 else plural or noun + 's'}"
 
 
-def errata_count(result: Ledger) -> str:
-    kinds = Counter(c.kind for c in result if c.verdict == "refuted")
+def errata_count(each_kind: Iterable[str | None]) -> str:
+    kinds = Counter(each_kind)
     return (
         f"The paper has {_counted(kinds['error'], 'error')}, "
         f"{_counted(kinds['edge-case'], 'edge case')} and "
-        f"{_counted(kinds['slip'], 'slip')}, and its conclusions stand."
+        f"{_counted(kinds['slip'], 'slip')}"
     )
 
 
@@ -210,12 +210,9 @@ def tally(result: Ledger) -> str:
         f"{_counted(others['scope'], 'statement')} that "
         "the paper never makes are refuted."
     )
-    failed = sum(c.failed for c in result)
-    return (
-        f"FAILED here: {_counted(failed, 'claim')}. {text}"
-        if failed
-        else f"{errata_count(result)} {text}"
-    )
+    if failed := sum(c.failed for c in result):
+        return f"FAILED here: {_counted(failed, 'claim')}. {text}"
+    return f"{errata_count(c.kind for c in result)}, and its conclusions stand. {text}"
 
 
 def verdict_of(result: Claim) -> str:

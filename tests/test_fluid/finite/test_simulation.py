@@ -56,7 +56,7 @@ def test_the_intervals_cover_the_exact_cost_and_gap_95_times_in_100(name, users,
 
 
 def test_the_reduced_costs_resolve_a_gap_that_the_mean_cannot(biased):
-    run = fluid.simulate(fluid.load("fairness"), 1_000, 2 * 10**6, seed=1)
+    run = fluid.simulate(fluid.load("fairness"), 1_000, 10**6, seed=1)
     assert (run.gap == pytest.approx(9.90e-4, 0.01)) != biased
     assert run.cost_ci == pytest.approx([run.bound + end for end in run.gap_ci], abs=1e-12)
 

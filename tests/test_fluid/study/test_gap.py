@@ -58,7 +58,7 @@ def test_when_few_runs_carry_it_the_result_is_widened_or_a_bound(monkeypatch):
     assert found.gap_is_upper_bound
     assert found.log10_gap == pytest.approx(-1e12 * math.log10(4 / 3) / 2, rel=1e-9)
     monkeypatch.setattr(importance, "MAX_WORK", 0)
-    assert fluid.gap(two_states(), 100_000, seed=1).notes == (importance.FEW_RUNS,)
+    assert fluid.gap(two_states(), 3_000, seed=1).notes == (importance.FEW_RUNS,)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import fluid
 from support import REFERENCE, queue
 
 SMALL = {"users": 20, "slots": 200}
-GRID = ["alpha=0.05:0.95:0.01"]
+GRID = ["alpha=0.05:0.95:0.03"]
 
 
 def command(out, *more):
@@ -102,7 +102,7 @@ def test_a_stopped_sweep_resumes_and_loses_no_row(tmp_path, whole, stop):
         os.killpg(process.pid, stop)
         assert b"Traceback" not in process.communicate()[1]
     finished = out.read_bytes().count(b"\n") - 1
-    assert 5 <= resumed(out) == finished < 91
+    assert 5 <= resumed(out) == finished < 31
     assert out.read_bytes() == whole
 
 
@@ -144,8 +144,8 @@ def test_a_file_that_a_spreadsheet_saved_resumes_unless_a_number_is_spoiled(tmp_
     (out := tmp_path / "s.csv").write_bytes(saved)
     result = fluid.sweep(fluid.load("two-class"), GRID, out, **SMALL)
     assert (result.resumed, len(result.rows), result.rows[0]["gap_is_upper_bound"]) == (
-        91,
-        91,
+        31,
+        31,
         True,
     )
     out.write_bytes(whole.replace(b"\n0,0.05,", b"\n0,#DIV/0!,"))

@@ -36,7 +36,8 @@ def test_the_papers_report_has_its_findings_first_and_its_numbers_to_download(cl
     data, page = written(cli, tmp_path, "two-class")
     assert data["solve"]["cost"] == pytest.approx(REFERENCE["two-class"]["cost"], 1e-14)
     assert {"index", "trajectory", "spectrum", "attractor", "kurtz", "gap"} <= data.keys()
-    assert {claim["verdict"] for claim in data["verify"]["claims"]} == {"proved"}
+    assert [claim["verdict"] for claim in data["verify"]["claims"]][:2] == ["proved", "refuted"]
+    assert "one error, three edge cases and seven slips" in page
     assert page.partition("<h2")[0].count("<img") == 2
     text = re.sub(r"<math.*?</math>|<style.*?</style>|<[^>]*>", "", page, flags=re.DOTALL)
     assert not re.findall(r"\w_[\w{]|\^|root of", text)

@@ -1,9 +1,6 @@
 import csv
-import shutil
-import subprocess
 
 import matplotlib.text
-import pytest
 
 import fluid
 from fluid.view.plots.panels import figure_of, panels, rendered
@@ -45,26 +42,9 @@ def test_a_notebook_gets_names_escaped(hostile):
     assert "<script>" not in html
 
 
-@pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX"
-)
-def test_the_latex_compiles_and_prints_names_as_written(cli, tmp_path, hostile):
-    from symbolic.paper.entries import ENTRIES
-
-    lines = [["derive"], ["derive", "--arrivals", "geometric", "--penalty", "q^2"], ["verify"]]
-    lines += [["verify", id] for id in ENTRIES] + [
-        ["prove", "0 <= idle(n) <= 1"],
-        ["prove", "W(n) > 0"],
-    ]
-    lines += [["index", hostile.path], ["spectrum", hostile.path], ["attractor", "cycle"]]
+def test_the_latex_compiles_and_prints_names_as_written(typeset, hostile):
+    lines = [["index", hostile.path], ["spectrum", hostile.path], ["attractor", "cycle"]]
     lines += [["kurtz", "cycle", "--replications", "50"], ["solve", "singular"]]
-    body = "\n".join(cli(*line, "--latex").out for line in lines)
-    assert "(U+" not in body
-    preamble = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
-    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
-    run = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True, input=b""
-    )
-    assert run.returncode == 0, run.stdout[-1500:]
-    text = subprocess.check_output(["pdftotext", "t.pdf", "-"], cwd=tmp_path, text=True)
+    lines += [["refine", "seir"], ["spectrum", "malware"], ["derive", "--model", "malware"]]
+    text = typeset(lines)
     assert [name for name in hostile.names[:4] if name not in text] == []
