@@ -88,7 +88,8 @@ def typeset(cli, tmp_path):
 
     def text_of(lines):
         parts = [cli(*line, "--latex").out for line in lines]
-        assert all(parts) and "(U+" not in (body := "\n".join(parts))
+        body = "\n".join(parts)
+        assert all(parts) and "(U+" not in body
         preamble = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
         (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
         command = ["pdflatex", "-halt-on-error", "t.tex"]

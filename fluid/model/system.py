@@ -17,7 +17,7 @@ from fluid.model.arm import Arm, allowed, arm_spec, at_rate, tables
 from fluid.model.arrays import distribution
 from fluid.model.as_formulas import as_formulas
 from fluid.model.display import as_html
-from fluid.model.errors import InputError, choice, shown, within
+from fluid.model.errors import InputError, choice, shown, warn, within
 from fluid.model.limits import MAX_CLASSES, MAX_ENTRIES, MAX_USERS, check_size
 from fluid.model.linear import Array, array_of, fractions
 from fluid.model.numbers import Number, proportion, whole
@@ -236,6 +236,20 @@ def sized(system: System, users: Any) -> tuple[System, int]:
         system = copy.copy(system)
         system._alpha, system._users = Fraction(served, count), count
     return system, count
+
+
+def by_share(system: System, sizes: Iterable[int] | None = None) -> System:
+    """For a study over N, in which the channels grow with N even if the model counts them."""
+    if system._served is None:
+        return system
+    if sizes is None or {*sizes} != {system.users}:
+        warn(
+            f"served = {system._served:,} is taken as the share {system.alpha} of each N here; "
+            "simulate and exact keep the count."
+        )
+    system = copy.copy(system)
+    system._served = None
+    return system
 
 
 def with_shares(system: System, sizes: Sequence[int]) -> System:

@@ -64,7 +64,8 @@ def needed_users(users: Any) -> Any:
 def _settling(land: Landscape, timed: bool) -> float:
     """The warm-up that the fluid needs. What it does after a given time need not be possible."""
     try:
-        return max(land.fate.settled(1e-6), 10 * land.memory)
+        cycle = land.fate.cycle
+        return max(land.fate.settled(1e-6), 10 * land.memory, cycle.period if cycle else 0)
     except InputError:
         if timed:
             return math.inf
@@ -98,6 +99,9 @@ def simulate(
         each = each if slots is None else duration(slots, False, "slots") / RUNS
         end = rounded_up(need + max(need, each, 2 * form.slotted), form.slotted)
     warm = min(need, end / 2) // 1 if form.slotted else min(need, end / 2)
+    period = land.fate.cycle.period if land.fate.cycle else 0
+    if period and period <= end - warm:  # the runs share a phase, so a part of a turn is a bias
+        warm = end - (end - warm) // period * period
     curved = [node for node in form.observed.values() if not _is_linear(form, node)]
     size = len(form.variables)
     runner = Runner(form, count, mean_flows(form, first.x, end), [*range(size), *curved])

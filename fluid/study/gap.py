@@ -23,7 +23,7 @@ from fluid.limit.spectrum import radius
 from fluid.model.errors import InputError, choice
 from fluid.model.numbers import Number, proportion, whole
 from fluid.model.result import Interval, Progress, Result
-from fluid.model.system import Population, System, checked, population
+from fluid.model.system import Population, System, by_share, checked, population
 
 METHODS = ("auto", "exact", "reduced-cost", "importance-sampling")
 MAX_STRIDE = 200
@@ -215,7 +215,7 @@ def gap(
     aim, method = float(proportion("precision", precision)), choice("method", method, METHODS)
     slots = None if slots is None else whole("slots", slots, 100)
     threads = None if threads is None else whole("threads", threads, 1, 1024)
-    gauge, rows = Gauge(system, policy, chosen_seed(seed), threads), []
+    gauge, rows = Gauge(by_share(system, sizes), policy, chosen_seed(seed), threads), []
     for size in sizes:
         rows.append(replace(gauge.at(size, aim, slots, method), **gauge.slope))
         if progress:

@@ -17,7 +17,7 @@ from fluid.model.limits import MAX_USERS
 from fluid.model.linear import Array
 from fluid.model.numbers import Number, positive, whole
 from fluid.model.result import NOT_IN_JSON, Interval, Progress, Result
-from fluid.model.system import System, population, spans
+from fluid.model.system import System, by_share, population, spans
 from fluid.study.ensemble import sample_paths, user_counts
 from fluid.study.hitting import HittingTime, hitting_time
 
@@ -93,6 +93,7 @@ def kurtz(
     """
     order = resolve(system, policy)
     counts = user_counts((100, 1_000, 10_000, 100_000) if users is None else users, 2)
+    system = by_share(system)
     start, steps = (
         "empty" if start is None else start,
         next(x for x in (until, steps, 20) if x is not None),

@@ -16,7 +16,7 @@ from fluid.model.linear import Array
 from fluid.model.numbers import Number, positive, whole
 from fluid.model.process import Process
 from fluid.model.result import Progress
-from fluid.model.system import System, population
+from fluid.model.system import System, by_share, population
 from fluid.population.arms import begun_arms
 from fluid.population.building import arms_form, form_of
 from fluid.population.form import Form
@@ -43,6 +43,7 @@ def kurtz(
 ) -> Kurtz:
     if isinstance(model, Process) and policy is not None:
         raise InputError("policy: does not apply to a population process; leave it out")
+    model = model if isinstance(model, Process) else by_share(model)
     order = None if isinstance(model, Process) else resolve(model, policy or "whittle")
 
     def prepared(count: int | None) -> tuple[Form, Begun]:

@@ -18,7 +18,7 @@ from fluid.model.limits import MAX_USERS
 from fluid.model.numbers import Number, whole
 from fluid.model.process import Process
 from fluid.model.result import Progress, Result, plain
-from fluid.model.system import cells, checked, model_spec
+from fluid.model.system import by_share, cells, checked, model_spec
 from fluid.model.version import FORMATS, VERSION
 from fluid.study.grid import axes_of, size_of
 from fluid.study.point import Job, column_of
@@ -84,7 +84,7 @@ def sweep(
     a `scheduler` or a `client`.
     """
     path, arms = as_path("out", out), not isinstance(system, Process)
-    spec = model_spec(checked(system)) if arms else _process_spec(system)
+    spec = model_spec(by_share(checked(system))) if arms else _process_spec(system)
     if not arms and policy != "whittle":
         raise InputError("policy: does not apply to a population process; leave it out")
     axes = axes_of(spec, vary, system.parameters if system.source else ())

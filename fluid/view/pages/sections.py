@@ -9,7 +9,7 @@ import fluid
 from fluid.control.policy import STEERING
 from fluid.model.queue import has_closed_forms
 from fluid.model.result import plain
-from fluid.model.system import model_spec, ticks
+from fluid.model.system import by_share, model_spec, ticks
 from fluid.study.comparison import compare
 from fluid.study.gap import on_stride, stride
 from fluid.view.pages.page import body_of, gallery, pictures
@@ -192,7 +192,7 @@ class OfClasses(Sections):
             on_stride(self.model, (30, 200, 1_000)),
             max(2_000, int(20_000 * self._effort)),
         )
-        return self.shown("policies", compare(self.model, names, sizes, slots, self.seed))
+        return self.shown("policies", compare(by_share(self.model), names, sizes, slots, self.seed))
 
     def kurtz(self) -> str:
         unit, slotted = stride(self.model), self.model.time == "discrete"

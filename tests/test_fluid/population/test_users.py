@@ -180,3 +180,10 @@ def test_a_sweep_varies_parameters_and_resumes(tmp_path):
     assert last["first_order[jobs]"] == pytest.approx(3.9864, rel=1e-3)
     assert last["mean[jobs]"] == pytest.approx(2.3527 + 3.9864 / 50, abs=0.15)
     assert fluid.sweep(model, grid, tmp_path / "s.csv", slots=2000, workers=1).resumed == 4
+
+
+@pytest.mark.parametrize("until", [121, 125])
+def test_means_on_a_cycle_do_not_depend_on_where_the_runs_stop(until):
+    """x + y changes at the rate 1 − x, so x averages 1 over a turn."""
+    found = fluid.simulate(BRUSSELATOR, 200, until=until, seed=1)
+    assert found.settled and found.means["x"] == pytest.approx(1, abs=0.01)

@@ -77,3 +77,13 @@ def test_a_gap_of_one_part_in_a_billion_has_its_number_of_users():
         found.users == 10
     )  # the gap is 2.86e-9 there and about 8 times that at 8; the bound is 6.46
     assert fluid.gap(system, 10, seed=3, threads=1).gap == fluid.gap(system, 10, seed=3).gap
+
+
+def test_a_count_of_channels_grows_with_the_users():
+    shared = two_states("1/3")
+    counted = fluid.System(shared.classes, served=2, users=6)
+    with pytest.warns(fluid.ModelWarning, match="share 1/3 of each N"):
+        found = fluid.gap(counted, [6, 12], seed=1)
+    assert [row.served for row in found.rows] == [2, 4]
+    exact = [fluid.exact(shared, users).gap for users in (6, 12)]
+    assert [row.gap for row in found.rows] == pytest.approx(exact)
