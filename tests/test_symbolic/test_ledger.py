@@ -51,6 +51,11 @@ def test_every_numbered_result_is_proved_or_has_a_proved_correction(cli):
     assert cli("verify").out.startswith("The paper has one error, three edge cases and seven slips")
 
 
+def test_the_ledger_page_is_the_generated_one():
+    assert (ROOT / "docs" / "ledger.md").read_text() == ledger_page(), "run make docs"
+    assert all(callable(pkgutil.resolve_name(name)) for name in FUNCTIONS.values())
+
+
 def test_every_proof_compiles_as_latex(typeset):
     lines = [["verify"], *(["verify", id] for id in ENTRIES), ["derive"]]
     lines += [["prove", "0 <= idle(n) <= 1"], ["prove", "W(n) > 0"]]
@@ -180,8 +185,3 @@ def test_a_proof_that_skips_a_statement_is_no_proof():
 
 def test_a_counterexample_that_is_none_refutes_nothing():
     assert assess(replace(ENTRIES["eq-99"], work=lambda: ({"L": 1}, True))).failed
-
-
-def test_the_ledger_page_is_the_generated_one():
-    assert (ROOT / "docs" / "ledger.md").read_text() == ledger_page(), "run make docs"
-    assert all(callable(pkgutil.resolve_name(name)) for name in FUNCTIONS.values())

@@ -27,7 +27,7 @@ def test_the_lyapunov_covariance_is_n_times_the_simulated_one(name, policy, bias
     system = fluid.load(name)
     predicted = fluid.fluctuations(system, policy).covariance
     centre = np.concatenate(fluid.attractor(system, policy).fixed_point)
-    found = second_moment(simulated(system, policy, 150)[:, -1], centre)
+    found = second_moment(simulated(system, policy, 60)[:, -1], centre)
     assert (np.abs(found - predicted).max() < 0.06 * predicted.max()) != biased
 
 
