@@ -22,12 +22,14 @@ def second_moment(samples, centre):
     return USERS * (samples - centre).T @ (samples - centre) / len(samples)
 
 
-@pytest.mark.parametrize(("name", "policy"), [("fairness", "whittle"), ("sensors", "random")])
-def test_the_lyapunov_covariance_is_n_times_the_simulated_one(name, policy, biased):
+@pytest.mark.parametrize(
+    ("name", "policy", "steps"), [("fairness", "whittle", 60), ("sensors", "random", 150)]
+)
+def test_the_lyapunov_covariance_is_n_times_the_simulated_one(name, policy, steps, biased):
     system = fluid.load(name)
     predicted = fluid.fluctuations(system, policy).covariance
     centre = np.concatenate(fluid.attractor(system, policy).fixed_point)
-    found = second_moment(simulated(system, policy, 60)[:, -1], centre)
+    found = second_moment(simulated(system, policy, steps)[:, -1], centre)
     assert (np.abs(found - predicted).max() < 0.06 * predicted.max()) != biased
 
 
