@@ -33,7 +33,11 @@ def arm_work(arm: Arm) -> int:
 
 def is_sparse(arm: Arm) -> bool:
     """Whether an elimination for each policy beats the updates of a dense matrix."""
-    return arm_work(arm) <= arm.states**2 / 4 and arm.states * arm_work(arm) <= MAX_PATH_WORK
+    most = min(arm.states**2 / 4, MAX_PATH_WORK / arm.states)
+    # Each move is a step of the work, and counting them spares a dense arm its sparse rows.
+    return all(np.count_nonzero(m > 0) <= most for m in (arm.passive, arm.active)) and (
+        arm_work(arm) <= most
+    )
 
 
 def within_reach(arm: Arm) -> bool:
