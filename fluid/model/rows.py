@@ -47,7 +47,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(matrix: Array) -> Rows:
-    row, target = np.nonzero(matrix)
+    row, target = map(np.ascontiguousarray, np.nonzero(matrix))  # as SciPy's graphs need them
     return Rows(np.searchsorted(row, np.arange(len(matrix) + 1)), target, matrix[row, target])
 
 

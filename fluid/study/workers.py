@@ -105,14 +105,14 @@ def _quiet() -> Iterator[None]:
 
 
 def on_dask(job: Job, points: Iterator[int], client: Any) -> Generator[Row, None, None]:
-    from distributed.client import ClosedClientError
-
     executor = client.get_executor(pure=False)
     try:
         window = max(256, 4 * sum(client.nthreads().values()))
         yield from _stream(executor, job, points, window, set())
-    except (CancelledError, ClosedClientError, OSError, ImportError, RuntimeError) as error:
+    except Exception as error:  # in some versions of Dask, a closed client raises a bare one
         lost = client.status != "running" or isinstance(error, CancelledError | OSError)
+        if not lost and not isinstance(error, ImportError | RuntimeError):
+            raise
         cause = (
             "the connection to it was lost; check that it is up"
             if lost

@@ -18,6 +18,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
 from symbolic.formulas.errors import InputError, Stuck
 
@@ -30,6 +31,8 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, sp.Rel | sp.And | sp.Piecewise | sp.Mul):
             return partial(obj.func, evaluate=False), obj.args
+        if isinstance(obj, UndefinedFunction):  # which SymPy pickles only from version 1.14
+            return sp.Function, (obj.name,)
         return NotImplemented
 
 

@@ -58,7 +58,7 @@ def test_where_priorities_may_fail_the_policies_are_compared(cli, tmp_path):
 
 
 def test_a_cohort_is_summarised(tmp_path):
-    moves = np.random.default_rng(0).dirichlet([1, 1], (5_000, 2, 2))
+    moves = np.random.default_rng(0).dirichlet([1, 1], (10_010, 2, 2))
     people = fluid.cohort(moves, axes="arm,action,state,next", reward=[0, 1], served=500)
     found = fluid.report(people, tmp_path)
     assert re.search("best policy is (whittle|lp-priority)", found.findings[0])
