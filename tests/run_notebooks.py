@@ -11,7 +11,9 @@ NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 
 def executed(path):
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=300, record_timing=False).execute(cwd=FOLDER)
+    client = NotebookClient(notebook, timeout=300, record_timing=False)
+    client.widget_registry.clear()  # answering an Output widget can make it miss the kernel's reply
+    client.execute(cwd=FOLDER)
     notebook.metadata.pop("widgets", None)  # a saved slider cannot redraw anything
     return notebook
 

@@ -127,7 +127,7 @@ def highs_cost(system):
         equal,
         np.append(np.zeros(size), np.array(system.shares, dtype=float)),
         [(0, 0 if np.isinf(cost) else None) for cost in costs.ravel()],
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
     ).fun
 
 
