@@ -6,7 +6,7 @@ from functools import wraps
 from importlib import import_module
 from typing import Any
 
-from fluid.model.errors import InputError, shown
+from fluid.model.errors import InputError
 from fluid.model.numbers import parse
 
 SAME = ""
@@ -73,8 +73,8 @@ def for_every_kind(name: str, usual: Callable[..., Any]) -> Callable[..., Any]:
         if (kind := _kind(model)) is None:
             if name == "refine":
                 raise InputError(
-                    f"refine: is for a population process, not {shown(model)}. The map of arms "
-                    "has kinks and no 1/N term; use gap or simulate"
+                    "refine: is for a population process. The map of arms has kinks and no 1/N "
+                    "term; use gap or simulate"
                 )
             return usual(*arguments, **keywords)
         if name not in _ANSWERS[kind]:

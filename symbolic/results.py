@@ -101,7 +101,7 @@ class Decision(Result):
     def _repr_markdown_(self) -> str:
         parts = [f"**{self.verdict}:** $\\displaystyle {latex_of(self.claim)}$"]
         parts += [f"Domain: `{self.domain}`", _markdown(self.steps)]
-        if self.counterexample is not None:
+        if self.counterexample:
             parts.append(f"Counterexample: `{values_text(self.counterexample)}`")
         return "\n\n".join(filter(None, [*parts, self.reason]))
 

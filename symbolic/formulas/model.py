@@ -85,7 +85,9 @@ class Model:
     def place(self, name: str | None) -> int:
         names = list(self.system.names)
         if name is None and len(names) > 1:
-            raise InputError(f"class: the model has several, so name one of {', '.join(names)}")
+            raise InputError(
+                f"class: the model has several, so name one of {', '.join(names)} with --class"
+            )
         if name is not None and name not in names:
             raise InputError(
                 f"class: there is no {str(name)[:40]!r}; name one of {', '.join(names)}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from fluid.view.plots.cohort import spread
 from fluid.view.plots.style import GREY, PLAIN, band, finish, series, with_intervals
@@ -132,6 +133,7 @@ def gap_rows(rows: Sequence[Gap], ax: Axes, k: int, label: str) -> list[tuple[An
     wide = rows and rows[-1].users > 300 * rows[0].users
     ax.set_xscale("linear" if rows and rows[0].decay == "exponential" and not wide else "log")
     ax.yaxis.set_gid("log10 of ")
+    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
     ax.yaxis.set_major_formatter(lambda power, _: f"$10^{{{power:.4g}}}$")
     return entries
 

@@ -205,7 +205,7 @@ def spectrum(result: Spectrum) -> list[Block]:
     if result.stable is None:
         verdict = "floating point cannot tell whether that is below 1"
     elif result.stable:
-        verdict = "every eigenvalue is inside the unit circle, as in Proposition 9"
+        verdict = "every eigenvalue is inside the unit circle"
         verdict += "" if result.singular else ", so the fixed point is locally stable"
     elif result.exact and all(e.position != "outside" for e in result.eigenvalues):
         verdict = (

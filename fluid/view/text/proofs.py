@@ -156,7 +156,7 @@ def decision(result: Decision) -> list[Block]:
         _formula(result.claim),
         Text(f"Domain: {result.domain}."),
     ]
-    if result.counterexample is not None:
+    if result.counterexample:
         blocks.append(Text(f"Counterexample: {values_text(result.counterexample)}."))
     return [*blocks, *steps(result.steps), *([Text(result.reason)] if result.reason else [])]
 
