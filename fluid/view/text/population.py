@@ -81,7 +81,7 @@ def trajectory(result: ProcessTrajectory) -> list[Block]:
     text = "Every time and name is in the JSON"
     text += f", with a run of {result.users:,} users (seed {result.seed})." if result.users else "."
     return [
-        Text(f"At the time {number(float(result.times[-1]))}, the fluid is at {end}.", "lead"),
+        Text(f"The fluid is at {end} at the time {number(float(result.times[-1]))}.", "lead"),
         table(["t", *names], rows),
         Text(text),
         *notes(result.notes),
