@@ -1,4 +1,5 @@
 import pkgutil
+import re
 from dataclasses import replace
 
 import pytest
@@ -56,10 +57,13 @@ def test_the_ledger_page_is_the_generated_one():
     assert all(callable(pkgutil.resolve_name(name)) for name in FUNCTIONS.values())
 
 
-def test_every_proof_compiles_as_latex(typeset):
+def test_every_proof_compiles_as_latex_and_stays_on_the_page(typeset, tmp_path):
     lines = [["verify"], *(["verify", id] for id in ENTRIES), ["derive"]]
     lines += [["prove", "0 <= idle(n) <= 1"], ["prove", "W(n) > 0"]]
     assert "contraction: proved" in typeset(lines)
+    log = (tmp_path / "t.log").read_text(encoding="latin-1")
+    excess = re.findall(r"Overfull .[hv]box \(([\d.]+)pt", log)
+    assert max(map(float, excess), default=0) < 120  # the margin is 133 pt wide
 
 
 def test_the_counterexamples_have_the_known_values():

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from fluid.view.text.blocks import Block, Heading, Table, Text
+from fluid.view.text.line_breaks import in_lines
 
 _ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {c: f"{{{c}}}" for c in "[]*-`'"}
 _ESCAPES |= {
@@ -96,30 +97,26 @@ def _block(block: Block) -> str:
         return rf"\noindent {escaped(block.text)}"
     if isinstance(block, Table):
         # Tables do not break across pages, so a long one goes in parts.
-        parts = (block.rows[first : first + 20] for first in range(0, len(block.rows), 20))
-        return "\n\n".join(_tabular(block, rows) for rows in parts)
+        columns = "".join(_columns(block))
+        most = 8 if "p" in columns else 20
+        parts = (block.rows[first : first + most] for first in range(0, len(block.rows), most))
+        return "\n\n".join(_tabular(block, columns, rows) for rows in parts)
     label = rf"\noindent {escaped(block.label)}" + "\n" if block.label else ""
-    where = rf" \\ \text{{for }} {block.where[1]}" if block.where else ""
-    return f"{label}\\begin{{gather*}}\n{_broken(block.latex)}{where}\n\\end{{gather*}}"
+    parts = [block.latex, rf"\text{{for }} {block.where[1]}"] if block.where else [block.latex]
+    lines = r" \\ ".join(map(in_lines, parts))
+    return f"{label}\\begin{{gather*}}\n{lines}\n\\end{{gather*}}"
 
 
-def _broken(formula: str) -> str:
-    """A long formula on two lines, split at the outermost + or − nearest its middle."""
-    depth, places = 0, []
-    for token in re.finditer(r"\\left\b|\\right\b|\\begin|\\end|[{}]| [+-] ", formula):
-        depth += token[0] in ("{", r"\left", r"\begin")
-        depth -= token[0] in ("}", r"\right", r"\end")
-        if depth == 0 and token[0][0] == " ":
-            places.append(token.start())
-    if len(formula) < 170 or not places:
-        return formula
-    cut = min(places, key=lambda place: abs(2 * place - len(formula)))
-    return rf"{formula[:cut]} \\ {{}}{formula[cut:]}"
+def _columns(block: Table) -> list[str]:
+    """Columns of prose share what the others leave of a line, which holds about 72 letters."""
+    longest = [max(column, key=len) for column in zip(block.header, *block.rows)]
+    weights = [len(text) ** 0.7 * (len(text) > 30 and " " in text) for text in longest]
+    taken = sum(2.5 + len(text) * (not weight) for text, weight in zip(longest, weights))
+    left = max(0.25 * sum(map(bool, weights)), 1 - taken / 72)
+    return [rf"p{{{left * x / sum(weights):.2f}\linewidth}}" if x else "l" for x in weights]
 
 
-def _tabular(block: Table, rows: Iterable[Iterable[str]]) -> str:
-    widths = (max(map(len, column)) for column in zip(block.header, *block.rows))
-    columns = "".join(r"p{0.45\linewidth}" if width > 45 else "l" for width in widths)
+def _tabular(block: Table, columns: str, rows: Iterable[Iterable[str]]) -> str:
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (block.header, *rows))
     lines = [rf"\begin{{center}}\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body]
     return "\n".join([*lines, r"\hline", r"\end{tabular}\end{center}"])
