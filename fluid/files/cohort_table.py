@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def file_rows(path: Path, name: str | None = None) -> Iterator[list[str]]:
         head = text.read(100_000)
         separator = separator_of(head.rpartition("\n")[0] if len(head) == 100_000 else head)
         text.seek(0)
-        lines = (line.strip(" \n\x1a\ufeff") for line in text)
+        lines = (normalize("NFC", line.strip(" \n\x1a\ufeff")) for line in text)
         kept = (line for line in lines if not line.lower().startswith(("# ", "sep=", '"sep=')))
         try:
             yield from filter(any, csv.reader(kept, delimiter=separator, skipinitialspace=True))

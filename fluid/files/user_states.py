@@ -94,6 +94,8 @@ def _by_id(names: Array, ids: Sequence[Any]) -> Array:
     """For each arm, its row."""
     texts, wanted = as_labels(ids), as_labels(names.tolist())
     row = {text: k for k, text in enumerate(texts)}
+    if "" in row:
+        raise InputError("a row has no id; fill every cell")
     if len(row) < len(texts):
         twice = next(text for k, text in enumerate(texts) if row[text] != k)
         raise InputError(f"{shown(twice)} is listed twice; keep one")

@@ -111,6 +111,17 @@ def long_table(moves, reward, ids):
     return pd.DataFrame(rows, columns=["person", "action", "from", "to", "chance", "reward"])
 
 
+def test_a_name_is_one_person_however_its_accent_is_encoded(tmp_path):
+    moves, reward = arrays(2, 2)
+    table = long_table(moves, reward, ["Zo\u00eb", "Al"])
+    table.loc[0, "person"] = "Zoe\u0308"
+    table.to_csv(tmp_path / "people.csv", index=False)
+    people = fluid.cohort(tmp_path / "people.csv", served=1)
+    assert people.ids.tolist() == ["Zo\u00eb", "Al"]
+    with pytest.raises(fluid.InputError, match="a row has no id"):
+        fluid.choose(people, {"Zo\u00eb": "low", "": "low"})
+
+
 def test_a_table_in_any_order_gives_each_person_their_own_index(cli, tmp_path):
     (moves, reward), ids = arrays(4, 2), ["007", "=1+1", "Zoë, B.", "7"]
     index = fluid.whittle_index(both(moves, reward, 2)[0], 0.9).values
