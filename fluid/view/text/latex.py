@@ -102,8 +102,8 @@ def _block(block: Block) -> str:
         parts = (block.rows[first : first + most] for first in range(0, len(block.rows), most))
         return "\n\n".join(_tabular(block, columns, rows) for rows in parts)
     label = rf"\noindent {escaped(block.label)}" + "\n" if block.label else ""
-    parts = [block.latex, rf"\text{{for }} {block.where[1]}"] if block.where else [block.latex]
-    lines = r" \\ ".join(map(in_lines, parts))
+    sides = [block.latex, rf"\text{{for }} {block.where[1]}"] if block.where else [block.latex]
+    lines = r" \\ ".join(map(in_lines, sides))
     return f"{label}\\begin{{gather*}}\n{lines}\n\\end{{gather*}}"
 
 
