@@ -97,7 +97,7 @@ def _block(block: Block) -> str:
         return rf"\noindent {escaped(block.text)}"
     if isinstance(block, Table):
         # Tables do not break across pages, so a long one goes in parts.
-        columns = "".join(_columns(block))
+        columns = _columns(block)
         most = 8 if "p" in columns else 20
         parts = (block.rows[first : first + most] for first in range(0, len(block.rows), most))
         return "\n\n".join(_tabular(block, columns, rows) for rows in parts)
@@ -107,13 +107,20 @@ def _block(block: Block) -> str:
     return f"{label}\\begin{{gather*}}\n{lines}\n\\end{{gather*}}"
 
 
-def _columns(block: Table) -> list[str]:
+def _columns(block: Table) -> str:
     """Columns of prose share what the others leave of a line, which holds about 72 letters."""
     longest = [max(column, key=len) for column in zip(block.header, *block.rows)]
-    weights = [len(text) ** 0.7 * (len(text) > 30 and " " in text) for text in longest]
-    taken = sum(2.5 + len(text) * (not weight) for text, weight in zip(longest, weights))
-    left = max(0.25 * sum(map(bool, weights)), 1 - taken / 72)
-    return [rf"p{{{left * x / sum(weights):.2f}\linewidth}}" if x else "l" for x in weights]
+    # The power leaves short prose some room beside long prose.
+    prose = {
+        k: len(text) ** 0.7 for k, text in enumerate(longest) if len(text) > 30 and " " in text
+    }
+    plain = sum(len(text) for k, text in enumerate(longest) if k not in prose)
+    gaps = 2.5 * len(longest)
+    left = max(0.25 * len(prose), 1 - (plain + gaps) / 72)
+    return "".join(
+        rf"p{{{left * prose[k] / sum(prose.values()):.2f}\linewidth}}" if k in prose else "l"
+        for k in range(len(longest))
+    )
 
 
 def _tabular(block: Table, columns: str, rows: Iterable[Iterable[str]]) -> str:

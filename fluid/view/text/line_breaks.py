@@ -2,7 +2,7 @@
 
 import re
 
-LINE = 54  # in letters, which are about 6 pt wide
+_LINE = 54  # in letters, which are about 6 pt wide
 _TOKEN = re.compile(
     r"(?P<opens>\\left\b\\?.|\\begin\b|[{(\[])|(?P<closes>\\right\b\\?.|\\end\b|[})\]])"
     r"|(?P<clause> \\ \\text\{(?:and|or)\}|(?<=,)\\ )|(?P<sign> (?:[-+=<>]|\\[lgn]eq) )"
@@ -12,15 +12,15 @@ _LAYERS = re.compile(rf"\\begin\{{(\w+)\}}(.*?)\\end\{{\1\}}|\\substack({_GROUP}
 _STACKED = re.compile(rf"(\\frac|[_^])({_GROUP})[_^]?({_GROUP})?")
 
 
-def width(latex: str) -> float:
+def _width(latex: str) -> float:
     """An estimate, in letters. Of things set one above another, the widest counts."""
 
     def layers(found: re.Match[str]) -> str:
-        return max((found[2] or found[3]).split(r"\\"), key=width)
+        return max((found[2] or found[3]).split(r"\\"), key=_width)
 
     def stacked(found: re.Match[str]) -> str:
         scale = 1 if found[1] == r"\frac" else 0.65
-        return "x" * round(scale * max(width(found[2]), width(found[3] or "")))
+        return "x" * round(scale * max(_width(found[2]), _width(found[3] or "")))
 
     flat = _STACKED.sub(stacked, _LAYERS.sub(layers, latex))
     flat = re.sub(r"\\(left|right|text|operatorname)\b|\\(?=max|min|log)", "", flat)
@@ -43,10 +43,10 @@ def in_lines(formula: str) -> str:
     """The formula with line breaks. What one pair of brackets holds stays on one line."""
     pieces = [formula]
     for joint in ("clause", "sign"):
-        pieces = [y for x in pieces for y in (_pieces(x, joint) if width(x) > LINE else [x])]
+        pieces = [y for x in pieces for y in (_pieces(x, joint) if _width(x) > _LINE else [x])]
     lines = pieces[:1]
     for piece in pieces[1:]:
-        if width(lines[-1] + piece) > LINE:
+        if _width(lines[-1] + piece) > _LINE:
             lines.append("{}")
         lines[-1] += piece
     return r" \\ ".join(lines)
