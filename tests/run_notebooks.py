@@ -7,6 +7,7 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def executed(path):
@@ -15,6 +16,9 @@ def executed(path):
     client.widget_registry.clear()  # answering an Output widget can make it miss the kernel's reply
     client.execute(cwd=FOLDER)
     notebook.metadata.pop("widgets", None)  # a saved slider cannot redraw anything
+    for cell in notebook.cells:
+        if widgets := [out for out in cell.get("outputs", []) if WIDGET in out.get("data", {})]:
+            cell.outputs = widgets  # what a widget draws would otherwise be saved beside it
     return notebook
 
 
